@@ -1,0 +1,44 @@
+import type { StateKey, StateRange } from '../operators/operator.js';
+
+/** Both parts are printable ASCII: `partition` 1 to 600 characters, `sort` 0 to 900. */
+export type StoreKey = StateKey;
+
+/** The largest value that a platform stores without help from S3. */
+export const PLAIN_VALUE_BYTES = 350_000;
+
+export interface StoreWrite extends StoreKey {
+  /** Null deletes. Values of tens of megabytes must work. */
+  readonly value: Uint8Array | null;
+  /** The item may now hold more than `PLAIN_VALUE_BYTES`, so there may be an object to remove. */
+  readonly replacesLarge?: boolean;
+}
+
+export interface StorePage {
+  /** In `sort` order. Never empty while `more` is true; a few megabytes at most, beyond one item. */
+  readonly entries: readonly { readonly sort: string; readonly value: Uint8Array }[];
+  readonly more: boolean;
+}
+
+export interface Revised {
+  readonly revision: number;
+  readonly value: Uint8Array;
+}
+
+/** A job's durable state. Every read is strongly consistent, and no write is atomic with another. */
+export interface Store {
+  /** Any number of keys, repeats allowed. */
+  get(keys: readonly StoreKey[]): Promise<(Uint8Array | undefined)[]>;
+  scan(ranges: readonly StateRange[]): Promise<StorePage[]>;
+  /** Distinct keys. No request, first or retried, starts after `deadline` (milliseconds since the epoch). */
+  write(writes: readonly StoreWrite[], deadline?: number): Promise<void>;
+  /** Reads a record: a named item, apart from the keyed ones, that is only ever written by `swap`. */
+  load(name: string): Promise<Revised | undefined>;
+  /**
+   * Stores `value` as revision `expected + 1` if the record is at `expected`, 0 when absent. Once it returns
+   * true, this and every write that finished before it survive a power cut. A retry after a lost reply
+   * still returns true.
+   */
+  swap(name: string, expected: number, value: Uint8Array): Promise<boolean>;
+  /** Deletes every keyed item whose partition starts with a prefix. Slow and rare. */
+  removePartitions(prefixes: readonly string[], signal?: AbortSignal): Promise<void>;
+}

@@ -1,0 +1,52 @@
+import type { SqlType } from '../../values/types.js';
+import type { Options } from '../job.js';
+import type { SinkTakes } from '../plan.js';
+
+export type OptionSpec =
+  | {
+      readonly use: 'supported';
+      readonly value: 'text' | 'integer' | 'boolean' | 'duration' | 'size' | 'pattern' | readonly string[];
+      readonly required?: boolean;
+      /** Never printed, never literal in a deployed job, and not needed by `explain`. */
+      readonly secret?: boolean;
+    }
+  /** Only tunes Flink: accepted with a notice. */
+  | { readonly use: 'ignored' }
+  /** Would change results and is not supported, unless it has one of the `harmless` values. */
+  | { readonly use: 'refused'; readonly fix: string; readonly harmless?: readonly string[] };
+
+export interface OptionProblem {
+  /** The option to point at. */
+  readonly option: string;
+  readonly problem: string;
+  readonly fix: string;
+}
+
+export interface SourceSpec {
+  /**
+   * `keyed`: upserts, by the server's key if none is declared. `changelog`: upserts if a key is declared,
+   * else retractions. `inserts`: upserts if a key is declared, else appends.
+   */
+  readonly changes: 'keyed' | 'changelog' | 'inserts';
+  readonly metadata: Readonly<Record<string, SqlType>>;
+  /** Metadata that must join the key, because the options can match several tables that share ids. */
+  readonly shardMetadata: readonly string[];
+  /** A lookup join queries the table itself, not a copy in state. */
+  readonly remoteLookup?: boolean;
+}
+
+/**
+ * What `explain` knows of a connector without loading its client. The functions get options with `${NAME}`
+ * resolved where the environment has it, and must bear a reference that is still there.
+ */
+export interface ConnectorSpec {
+  readonly names: readonly string[];
+  /** A key that ends in `*` stands for every option with that prefix; the longest match wins. */
+  options(options: Options): Readonly<Record<string, OptionSpec>>;
+  /** Rules that span options. */
+  validate?(options: Options, role: 'source' | 'lookup' | 'sink'): readonly OptionProblem[];
+  /** What decides which data this is: a table or topic, never a host, a credential or a tuning option. */
+  identity(options: Options): readonly string[];
+  source?(options: Options): SourceSpec;
+  sink?(options: Options): SinkTakes;
+}

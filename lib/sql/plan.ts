@@ -1,0 +1,232 @@
+import type { Column, SqlType } from '../values/types.js';
+
+/**
+ * Stored format: plain JSON. A query holds no host, password, tuning option or source location,
+ * and its hash is its identity: whatever changes the JSON rebuilds the query.
+ */
+export interface Plan {
+  /** One for each sink, sorted by the sink's name. Several `INSERT`s into one sink are a union. */
+  readonly queries: readonly Query[];
+}
+
+export type Query = CopyQuery | DataflowQuery;
+
+interface QueryBase {
+  readonly sink: SinkPlan;
+  /** One for each place where the query reads a table. */
+  readonly feeds: readonly Feed[];
+  /** `table.local-time-zone`, or UTC. */
+  readonly timeZone: string;
+}
+
+/**
+ * Needs no state: one feed of upserts, and a sink that takes upserts by a key that determines the feed's
+ * key and is determined by it. Each key output reads the feed's key columns only, and cannot fail.
+ */
+export interface CopyQuery extends QueryBase {
+  readonly kind: 'copy';
+  readonly filter: Expr | null;
+  /** One for each sink column, already of its type. Clock and random functions may appear. */
+  readonly outputs: readonly Expr[];
+}
+
+export interface DataflowQuery extends QueryBase {
+  readonly kind: 'dataflow';
+  /** Inputs come before their readers. The last node, and no other, is the sink. */
+  readonly nodes: readonly PlanNode[];
+}
+
+/** Names an `Endpoint`, and the data that it stood for when the query was planned. */
+export interface EndpointRef {
+  readonly name: string;
+  readonly connector: string;
+  /** From `endpointIdentity`. */
+  readonly identity: string;
+}
+
+export interface SinkPlan {
+  readonly endpoint: EndpointRef;
+  readonly columns: readonly Column[];
+  /** Empty when the result has at most one row. Null only for a `changelog` or `discard` sink. */
+  readonly key: readonly number[] | null;
+  readonly takes: SinkTakes;
+}
+
+/** `upserts`: the newest row of a key. `changelog`: each change with its old row. `discard`: nothing. */
+export type SinkTakes = 'upserts' | 'changelog' | 'discard';
+
+export type FeedColumn =
+  | ({ readonly kind: 'physical' } & Column)
+  /** `name` is the connector's metadata key. The source converts it to `type`. */
+  | ({ readonly kind: 'metadata' } & Column)
+  /**
+   * Left null by the source and filled by capture. `proctime` is a `TIMESTAMP_LTZ(3)`.
+   * `arrival` is a `BIGINT` that rises with each change, and breaks ties in an order by `proctime`.
+   */
+  | ({ readonly kind: 'proctime' | 'arrival' } & Column);
+
+export interface Feed {
+  readonly endpoint: EndpointRef;
+  /** Only those that the query uses, and the key. A `retractions` feed keeps every physical column. */
+  readonly columns: readonly FeedColumn[];
+  /**
+   * `upserts`: rows have a key. `retractions`: no key, so a delete names the whole row.
+   * `appends`: rows are only ever added.
+   */
+  readonly changes: 'upserts' | 'retractions' | 'appends';
+  /**
+   * Empty unless `upserts`. The metadata columns that tell shards apart come first, in the order of the
+   * connector's `shardMetadata`, and then the declared key or the server's.
+   */
+  readonly key: readonly number[];
+  /** The right side of a temporal or lookup join, which sources load before other feeds. */
+  readonly dimension: boolean;
+}
+
+export type Expr =
+  | { readonly kind: 'column'; readonly index: number; readonly type: SqlType }
+  /** `text` is what `formatValue` gives. */
+  | { readonly kind: 'literal'; readonly text: string | null; readonly type: SqlType }
+  /** Every operator, `CAST` and `CASE` too. Only `lib/sql/functions` builds these. */
+  | { readonly kind: 'call'; readonly name: string; readonly args: readonly Expr[]; readonly type: SqlType };
+
+interface NodeBase {
+  /** Indexes into `nodes`. An input's place in this list is its port. */
+  readonly inputs: readonly number[];
+  readonly columns: readonly Column[];
+  /**
+   * Output columns that no two rows share once the sources are quiet, or null. With one lane this also
+   * holds after every batch; with more it may not while changes are in flight.
+   */
+  readonly key: readonly number[] | null;
+  /** No output row is ever taken back. */
+  readonly appendOnly: boolean;
+}
+
+export interface SourceNode extends NodeBase {
+  readonly kind: 'source';
+  readonly feed: number;
+  /**
+   * Gives the feed's history in place of its rows, for a temporal join: append-only, with a last `BOOLEAN`
+   * column that is true for a delete. `time` is the feed's metadata column that dates a change, if any.
+   */
+  readonly versions: { readonly time: number | null } | null;
+}
+
+/** Filters, then projects. No clock or random function: a `pin` below supplies those. */
+export interface CalcNode extends NodeBase {
+  readonly kind: 'calc';
+  readonly filter: Expr | null;
+  readonly outputs: readonly Expr[];
+}
+
+/** Appends values that differ at each call, and remembers them for the row's retraction. */
+export interface PinNode extends NodeBase {
+  readonly kind: 'pin';
+  readonly values: readonly Expr[];
+}
+
+/** Holds its input back until these feeds are loaded. It stands before a temporal or lookup join's port 0. */
+export interface GateNode extends NodeBase {
+  readonly kind: 'gate';
+  readonly feeds: readonly number[];
+}
+
+/** Output is the left columns, then the right ones. Paired key columns have one type, and NULL never matches. */
+interface JoinBase extends NodeBase {
+  /** Both empty for a cross join. */
+  readonly leftKey: readonly number[];
+  readonly rightKey: readonly number[];
+  /** The rest of `ON`, over the output columns. */
+  readonly condition: Expr | null;
+}
+
+export interface JoinNode extends JoinBase {
+  readonly kind: 'join';
+  readonly type: 'inner' | 'left' | 'right' | 'full';
+}
+
+/**
+ * Port 1 carries versions, append-only, and `rightKey` is their key. Their last column, true for a delete,
+ * is not in the output. Of two versions with one time the later arrival wins. Both times have one type.
+ */
+export interface TemporalJoinNode extends JoinBase {
+  readonly kind: 'temporal-join';
+  readonly type: 'inner' | 'left';
+  readonly leftTime: number;
+  readonly rightTime: number;
+}
+
+/** Port 1 keeps the dimension in state and emits nothing. A query with this node runs on one lane. */
+export interface LookupJoinNode extends JoinBase {
+  readonly kind: 'lookup-join';
+  readonly type: 'inner' | 'left';
+}
+
+/** One input; the right rows come from a query on `table`. `rightKey` indexes `table.columns`. */
+export interface RemoteLookupNode extends JoinBase {
+  readonly kind: 'remote-lookup';
+  readonly type: 'inner' | 'left';
+  readonly table: { readonly endpoint: EndpointRef; readonly columns: readonly Column[] };
+}
+
+export interface AggregateCall {
+  readonly name: 'COUNT' | 'SUM' | 'AVG' | 'MIN' | 'MAX' | 'LISTAGG';
+  /** Input columns: none for `COUNT(*)`, several only for `COUNT(DISTINCT a, b)`. */
+  readonly args: readonly number[];
+  readonly distinct: boolean;
+  /** A `BOOLEAN` input column. */
+  readonly filter: number | null;
+  /** `LISTAGG` only. */
+  readonly separator: string | null;
+  readonly type: SqlType;
+}
+
+/** Output is the group columns, then the calls. With no group columns there is always exactly one row. */
+export interface AggregateNode extends NodeBase {
+  readonly kind: 'aggregate';
+  readonly groupBy: readonly number[];
+  readonly calls: readonly AggregateCall[];
+}
+
+export interface SortKey {
+  readonly column: number;
+  readonly descending: boolean;
+  readonly nullsFirst: boolean;
+}
+
+/** Keeps each partition's first `limit` rows. Ties are broken by the rows' values, so results repeat. */
+export interface RankNode extends NodeBase {
+  readonly kind: 'rank';
+  readonly partitionBy: readonly number[];
+  readonly orderBy: readonly SortKey[];
+  readonly limit: number;
+  /** Appends the `BIGINT` row number. */
+  readonly numbered: boolean;
+}
+
+/** `UNION ALL` of inputs with the same types. */
+export interface UnionNode extends NodeBase {
+  readonly kind: 'union';
+}
+
+/** Its input has the sink's columns and types. */
+export interface SinkNode extends NodeBase {
+  readonly kind: 'sink';
+  /** The sink's key is known to tell the query's rows apart, so one lane needs no state to write it. */
+  readonly keyIsUnique: boolean;
+}
+
+export type PlanNode =
+  | SourceNode
+  | CalcNode
+  | PinNode
+  | GateNode
+  | JoinNode
+  | TemporalJoinNode
+  | LookupJoinNode
+  | RemoteLookupNode
+  | AggregateNode
+  | RankNode
+  | UnionNode
+  | SinkNode;

@@ -1,0 +1,32 @@
+import { deflateRawSync, inflateRawSync } from 'node:zlib';
+import { Packr } from 'msgpackr';
+
+// Plain MessagePack maps: no shared structures, so any item can be read alone.
+const packr = new Packr({ useRecords: false, useBigIntExtension: true, variableMapSize: true });
+
+/** Stored format for values, and for arrays and plain objects of them. A bigint stays a bigint. */
+export function pack(value: unknown): Uint8Array {
+  return packr.pack(value);
+}
+
+export function unpack<T>(bytes: Uint8Array): T {
+  return packr.unpack(bytes) as T;
+}
+
+export function packCompressed(value: unknown): Uint8Array {
+  return deflateRawSync(pack(value), { level: 1 });
+}
+
+export function unpackCompressed<T>(bytes: Uint8Array): T {
+  return unpack<T>(inflateRawSync(bytes));
+}
+
+/** Roughly the bytes that `pack` gives, without packing. */
+export function approximateSize(value: unknown): number {
+  if (typeof value === 'string') return value.length + 2;
+  if (typeof value !== 'object' || value === null) return 6;
+  if (value instanceof Uint8Array) return value.length + 2;
+  let size = 2;
+  for (const item of Array.isArray(value) ? value : Object.values(value)) size += approximateSize(item);
+  return size;
+}
