@@ -1,0 +1,88 @@
+import type { Database, RangeOptions, RootDatabase } from 'lmdb';
+import type { Store, StorePage } from '../../lanes/store.js';
+import type { StateRange } from '../../operators/operator.js';
+import { checkDeadline } from '../../report/back-off.js';
+import { PAGE_BYTES } from '../limits.js';
+
+/** These sort below and above every printable character. */
+const SEPARATOR = '\x1f';
+const HIGHEST = '\x7f';
+const REMOVALS_AT_ONCE = 10_000;
+
+type Items = Database<Uint8Array, string>;
+
+function scanRange(items: Items, range: StateRange): StorePage {
+  const prefix = range.partition + SEPARATOR;
+  const low = range.above === undefined ? prefix : prefix + range.above + SEPARATOR;
+  const high = prefix + (range.below ?? HIGHEST);
+  const bounds: RangeOptions = range.descending
+    ? { start: high, end: low, reverse: true, exclusiveStart: true, inclusiveEnd: true }
+    : { start: low, end: high };
+  const entries: StorePage['entries'][number][] = [];
+  if (low >= high) return { entries, more: false };
+  let bytes = 0;
+  for (const { key, value } of items.getRange(bounds)) {
+    if (entries.length >= range.limit || bytes >= PAGE_BYTES) return { entries, more: true };
+    entries.push({ sort: key.slice(prefix.length), value });
+    bytes += value.length;
+  }
+  return { entries, more: false };
+}
+
+/** Each read first drops LMDB's snapshot, which may be older than another process's last write. */
+export function embeddedStore(root: RootDatabase): Store {
+  const items: Items = root.openDB({ name: 'items', encoding: 'binary' });
+  const records: Items = root.openDB({ name: 'records', encoding: 'binary', useVersions: true });
+
+  return {
+    async get(keys) {
+      items.resetReadTxn();
+      return keys.map((key) => items.getBinary(key.partition + SEPARATOR + key.sort));
+    },
+
+    async scan(ranges) {
+      items.resetReadTxn();
+      return ranges.map((range) => scanRange(items, range));
+    },
+
+    async write(writes, deadline) {
+      if (writes.length === 0) return;
+      checkDeadline(deadline);
+      await items.batch(() => {
+        for (const { partition, sort, value } of writes) {
+          if (value === null) items.remove(partition + SEPARATOR + sort);
+          else items.put(partition + SEPARATOR + sort, value);
+        }
+      });
+    },
+
+    async load(name) {
+      records.resetReadTxn();
+      const entry = records.getEntry(name);
+      return entry && { revision: entry.version!, value: entry.value };
+    },
+
+    async swap(name, expected, value) {
+      const put = () => records.put(name, value, expected + 1);
+      const stored = await (expected === 0
+        ? records.ifNoExists(name, put)
+        : records.ifVersion(name, expected, put));
+      if (stored) await root.flushed;
+      return stored;
+    },
+
+    async removePartitions(prefixes, signal) {
+      for (const prefix of prefixes) {
+        while (!signal?.aborted) {
+          items.resetReadTxn();
+          const keys = [...items.getKeys({ start: prefix, end: prefix + HIGHEST, limit: REMOVALS_AT_ONCE })];
+          if (keys.length === 0) break;
+          await items.batch(() => {
+            for (const key of keys) items.remove(key);
+          });
+        }
+      }
+      signal?.throwIfAborted();
+    },
+  };
+}
