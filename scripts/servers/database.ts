@@ -105,3 +105,13 @@ export async function startDatabase<Connection extends Emitter>(
     },
   };
 }
+
+/** `PREFIX_HOST`, `PREFIX_PORT`, `PREFIX_USER` and `PREFIX_PASSWORD`, for a job's `${NAME}` references. */
+export function connectionEnv(prefix: string, server: Database<unknown>): Record<string, string> {
+  return {
+    [`${prefix}_HOST`]: server.host,
+    [`${prefix}_PORT`]: String(server.port),
+    [`${prefix}_USER`]: server.user,
+    [`${prefix}_PASSWORD`]: server.password,
+  };
+}

@@ -25,31 +25,25 @@ export interface Program {
   readonly unpackedIn: string | null;
 }
 
-/**
- * Looks on PATH and in Debian's folders, and then unpacks Debian's packages under `.cache/`, which needs no
- * root and changes nothing on the machine. `BINLOOM_UNPACK_PROGRAMS=1` goes straight to the last.
- */
+/** Looks on PATH and in Debian's folders, and then turns to Debian's packages. */
 export async function findProgram(wanted: Wanted): Promise<Program> {
-  const unpacks = wanted.unpack ?? true;
-  const installed =
-    unpacks && process.env.BINLOOM_UNPACK_PROGRAMS ? undefined : (onPath(wanted.name) ?? under('/', wanted));
+  const installed = onPath(wanted.name) ?? under('/', wanted);
   if (installed) return { path: realpathSync(installed), env: process.env, unpackedIn: null };
   const fix =
     `Install it: "sudo apt-get install ${wanted.packages.join(' ')}" on Debian and Ubuntu` +
     (wanted.otherwise ? `; ${wanted.otherwise}.` : '.');
-  if (!unpacks) throw new BinloomError(`${wanted.name} is not on PATH.`, fix);
-  try {
-    const root = await cachedFolder(`debian-${wanted.packages[0]}`, wanted.packages, (folder) =>
-      unpack(wanted.packages, folder),
-    );
-    return unpackedProgram(root, wanted);
-  } catch (cause) {
-    throw new BinloomError(
-      `${wanted.name} is not on PATH, and could not be had from Debian's packages: ${messageOf(cause)}`,
-      fix,
-      { cause },
-    );
-  }
+  if (wanted.unpack === false) throw new BinloomError(`${wanted.name} is not on PATH.`, fix);
+  return unpackProgram(wanted).catch((cause) => {
+    const problem = `${wanted.name} is not on PATH, and could not be had from Debian's packages`;
+    throw new BinloomError(`${problem}: ${messageOf(cause)}`, fix, { cause });
+  });
+}
+
+/** Unpacks the packages under `.cache/`, which needs no root and changes nothing on the machine. */
+export async function unpackProgram(wanted: Wanted): Promise<Program> {
+  const { packages } = wanted;
+  const root = await cachedFolder(`debian-${packages[0]}`, packages, (folder) => unpack(packages, folder));
+  return unpackedProgram(root, wanted);
 }
 
 export function unpackedProgram(root: string, wanted: Wanted): Program {
