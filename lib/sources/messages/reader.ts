@@ -1,0 +1,39 @@
+import type { Log } from '../../report/log.js';
+import type { Connectable } from '../../sql/connectors/connectable.js';
+import type { Message, Track } from '../formats/message.js';
+
+export interface ReaderContext<Cursor> {
+  readonly table: Connectable;
+  readonly log: Log;
+  /** What `cursor` last returned, or undefined to begin by the startup mode. */
+  readonly cursor: Cursor | undefined;
+  /** Stores the cursor now. Await it once a new track has its start, before delivering from that track. */
+  persist(): Promise<void>;
+  /** Decodes and sends. Move the cursor past the messages only after it resolves. */
+  deliver<M extends Message>(track: Track<M>, messages: readonly M[]): Promise<void>;
+}
+
+/** Reads one table's files, stream or topics, in rounds. */
+export interface MessageReader<Cursor> {
+  /** The path, stream or topic. */
+  readonly name: string;
+  /** The wait between rounds. */
+  readonly idleMillis: number;
+  /**
+   * One round: delivers all that is there when it is called, and resolves to false if some of that has to
+   * wait. After any error but a `BinloomError` it is closed and called again.
+   */
+  readToEnd(signal: AbortSignal): Promise<boolean>;
+  /** A fresh copy. Undefined until the start is known. */
+  cursor(): Cursor | undefined;
+  progress(): { readonly position: string | null; readonly lagMillis: number | null };
+  close(): Promise<void>;
+}
+
+export type OpenReader<Cursor> = (context: ReaderContext<Cursor>) => MessageReader<Cursor>;
+
+/** Waits for every task, so that none is left running, and then throws the first failure. */
+export async function settleAll(tasks: readonly Promise<unknown>[]): Promise<void> {
+  const failure = (await Promise.allSettled(tasks)).find((result) => result.status === 'rejected');
+  if (failure) throw failure.reason;
+}
