@@ -1,0 +1,32 @@
+import type { Expr } from '../../sql/plan.js';
+import { keyText } from '../../values/key-text.js';
+import type { Row } from '../../values/types.js';
+import { causeOf } from '../bad-value.js';
+import { compileExpr } from '../expressions/compile.js';
+import type { OperatorContext } from '../operator.js';
+import { hasNull } from '../row-identity.js';
+
+/** Whether a joined row meets the rest of `ON`. One that cannot be tested is rejected, and does not. */
+export type Condition = (row: Row, count: number, context: Pick<OperatorContext, 'reject'>) => boolean;
+
+export function compileCondition(condition: Expr | null, timeZone: string): Condition {
+  if (!condition) return () => true;
+  const test = compileExpr(condition, { timeZone });
+  return (row, count, context) => {
+    try {
+      return test(row) === true;
+    } catch (error) {
+      context.reject({ delta: { row, count }, column: 'ON', cause: causeOf(error) });
+      return false;
+    }
+  };
+}
+
+/** Null for a key that can match nothing. */
+export function joinKeyOf(row: Row, columns: readonly number[]): string | null {
+  return hasNull(row, columns) ? null : keyText(row, columns);
+}
+
+export function nullRow(width: number): Row {
+  return new Array(width).fill(null);
+}
