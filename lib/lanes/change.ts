@@ -37,7 +37,7 @@ export interface Sweep extends Positioned {
   readonly kind: 'sweep';
   /** The first values of the feed's key, which name a shard. Empty for the whole feed. */
   readonly prefix: Row;
-  /** Rows with this mark or a later one stay; such a sweep is a `snapshot` change. Null removes all. */
+  /** Rows that came with exactly this mark stay, so a reload keeps one mark. Null removes all. */
   readonly keep: number | null;
   /** When it happened, in milliseconds since the epoch. */
   readonly time: number;

@@ -57,6 +57,8 @@ export interface OperatorContext {
   /** Milliseconds since the epoch, fixed for the step. */
   readonly now: number;
   readonly historyMillis: number | null;
+  /** One lane runs the whole query, so keys hold after every batch. */
+  readonly soleLane?: boolean;
   ownsBucket(bucket: number): boolean;
   /** Throws, unless the job sets bad rows aside; then the operator goes on as if the row had not come. */
   reject(row: BadRow): void;

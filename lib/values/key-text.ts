@@ -3,7 +3,7 @@ import type { Row, Value } from './types.js';
 
 const NEEDS_ESCAPE = /[^ -:<-[\]-~]/;
 const EVERY_ESCAPE = new RegExp(NEEDS_ESCAPE, 'g');
-const LONGEST_PLAIN_KEY = 400;
+export const LONGEST_PLAIN_KEY = 400;
 
 /** Stored format: state is spread over this many buckets, and each bucket belongs to one lane. */
 export const BUCKETS = 256;

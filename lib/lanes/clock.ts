@@ -1,0 +1,9 @@
+import { pause } from '../report/back-off.js';
+
+export interface Clock {
+  now(): number;
+  /** Resolves early when `signal` aborts. */
+  pause(millis: number, signal?: AbortSignal): Promise<void>;
+}
+
+export const systemClock: Clock = { now: () => Date.now(), pause };

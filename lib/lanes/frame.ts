@@ -1,0 +1,100 @@
+import { deflateRawSync, inflateRawSync } from 'node:zlib';
+import { pack, unpack } from '../values/packing.js';
+import type { Row } from '../values/types.js';
+import { seal, unseal } from './format.js';
+
+export type FrameId = readonly [epoch: number, n: number];
+
+export const NO_FRAME: FrameId = [0, 0];
+
+/** The sender that is not a lane. */
+export const CAPTURE = -1;
+
+export function compareIds(a: FrameId, b: FrameId): number {
+  return a[0] - b[0] || a[1] - b[1];
+}
+
+/** What a run of changes has in common. */
+export interface Origin {
+  readonly query: string;
+  readonly feed: number;
+  readonly track: string;
+  /** Never skipped, and sets the lane's position even backwards. */
+  readonly rewinds: boolean;
+  readonly mark: number | null;
+}
+
+export type Section =
+  | {
+      readonly kind: 'changes';
+      readonly origins: readonly Origin[];
+      /** For each row: twice its origin's index, plus one for a delete. */
+      readonly tags: readonly number[];
+      /** For each row: its major position less the previous row's, which compresses well. */
+      readonly majors: readonly number[];
+      readonly minors: readonly number[];
+      readonly rows: readonly Row[];
+    }
+  | {
+      readonly kind: 'sweep';
+      readonly origin: Origin;
+      readonly major: number;
+      readonly minor: number;
+      readonly prefix: Row;
+      readonly time: number;
+    }
+  | { readonly kind: 'loaded'; readonly query: string; readonly feed: number }
+  /** The rebuilt query has written all its rows: remove the others. */
+  | { readonly kind: 'rebuilt'; readonly query: string }
+  | {
+      readonly kind: 'deltas';
+      readonly query: string;
+      readonly node: number;
+      readonly port: number;
+      readonly counts: readonly number[];
+      readonly rows: readonly Row[];
+    };
+
+export interface FrameHeader {
+  readonly layout: number;
+  /** The sender's manifest: a lane that has an older one reads it again. */
+  readonly revision: number;
+  readonly lane: number;
+  readonly sender: number;
+  readonly id: FrameId;
+  /** The sender's previous frame to this lane. */
+  readonly prev: FrameId;
+}
+
+export interface FrameBody {
+  /** How many rows it holds, and their size before compression, so that a step can be bounded unopened. */
+  readonly rows: number;
+  readonly bytes: number;
+  readonly compressed: Uint8Array;
+}
+
+export interface Frame extends FrameHeader, FrameBody {}
+
+/** No sections make a heartbeat. */
+export function encodeBody(sections: readonly Section[]): FrameBody {
+  const packed = pack(sections);
+  const rows = sections.reduce((sum, section) => sum + ('rows' in section ? section.rows.length : 1), 0);
+  return { rows, bytes: packed.length, compressed: deflateRawSync(packed, { level: 1 }) };
+}
+
+export function sectionsOf(frame: FrameBody): Section[] {
+  return unpack<Section[]>(inflateRawSync(frame.compressed));
+}
+
+type Fields = [number, number, number, number, FrameId, FrameId, number, number, Uint8Array];
+
+export function encodeFrame(frame: Frame): Uint8Array {
+  const { layout, revision, lane, sender, id, prev, rows, bytes, compressed } = frame;
+  const fields: Fields = [layout, revision, lane, sender, id, prev, rows, bytes, compressed];
+  return seal('frame', fields, false);
+}
+
+export function decodeFrame(data: Uint8Array): Frame {
+  const [layout, revision, lane, sender, id, prev, rows, bytes, compressed] = unseal<Fields>('frame', data);
+  return { layout, revision, lane, sender, id, prev, rows, bytes, compressed };
+}

@@ -1,0 +1,130 @@
+import { Arrivals, type Delivered } from './arrivals.js';
+import { laneName, type StoredLane } from './lane-record.js';
+import { Lease } from './lease.js';
+import type { Manifest } from './manifest.js';
+import type { LaneServices, StepReport } from './services.js';
+import { Shift } from './shift.js';
+import { StateCache } from './state-cache.js';
+import { Workspace } from './workspace.js';
+
+const LEASE_WAITS = [20, 50, 100, 300, 500];
+/** The share of an invocation's time in which steps compute. The rest is for their writes. */
+const COMPUTE_SHARE = 0.4;
+const QUICK_STEP_MILLIS = 1000;
+const SLOW_STEP_MILLIS = 4000;
+const LASTING_GAP_MILLIS = 60_000;
+
+const NOTHING_DONE = { millis: 0, changes: 0, stateWrites: 0, lettersAdded: 0, queries: [] };
+
+/** One lane in one process: runs steps on the frames of a batch, and keeps its cache between batches. */
+export class Lane {
+  private readonly name: string;
+  private busy = false;
+  private last: StoredLane | undefined;
+  private workspace: Workspace | undefined;
+  private stepWrites: number;
+
+  constructor(
+    layout: number,
+    private readonly lane: number,
+    private readonly services: LaneServices,
+    /** Gives a manifest of at least this revision. */
+    private readonly manifestAt: (revision: number) => Promise<Manifest>,
+    /** This lane's part of the process's cache. */
+    private readonly cacheShare: () => number,
+  ) {
+    this.name = laneName(layout, lane);
+    this.stepWrites = services.limits.fewestWrites;
+  }
+
+  /** Returns the places in the batch of the frames that must come again. */
+  async run(delivered: readonly Delivered[], deadline: number): Promise<number[]> {
+    const { clock } = this.services;
+    for (const wait of LEASE_WAITS) {
+      if (!this.busy) {
+        this.busy = true;
+        try {
+          const lease = await this.takeLease(deadline);
+          if (lease) return await this.work(lease, delivered);
+        } finally {
+          this.busy = false;
+        }
+      }
+      if (clock.now() + wait >= deadline) break;
+      await clock.pause(wait);
+    }
+    return delivered.map(({ index }) => index);
+  }
+
+  private async takeLease(deadline: number): Promise<Lease | null> {
+    const { last } = this;
+    this.last = undefined;
+    const lease = await Lease.take(this.services, this.name, deadline, last);
+    if (!lease?.warm) this.workspace = undefined;
+    return lease;
+  }
+
+  private async work(lease: Lease, delivered: readonly Delivered[]): Promise<number[]> {
+    const { clock, limits } = this.services;
+    const shift = new Shift(lease, this.name, this.services);
+    try {
+      const manifest = await this.manifestAt(lease.record.manifest);
+      if (laneName(manifest.layout, this.lane) !== this.name) throw new Error('The lane count has changed.');
+      const until = clock.now() + (lease.deadline - clock.now()) * COMPUTE_SHARE;
+      await shift.recover(manifest);
+      const arrivals = new Arrivals(shift.record, delivered, shift.blobs, manifest.firstEpoch);
+      const hasWork = () => shift.record.backlog !== null || arrivals.hasNext();
+      for (let more = hasWork(); more; ) {
+        const stateless = await this.step(shift, arrivals, manifest, until);
+        more = hasWork() && clock.now() < until;
+        if (more && stateless) await shift.save();
+      }
+      const unfinished = hasWork();
+      if (!unfinished) await arrivals.park(limits.parkedFrames, clock.now());
+      this.last = await shift.end(arrivals);
+      this.reportGap(this.last);
+      // A backlog needs another invocation, and a repeat of the last frame brings one.
+      return [...arrivals.unfinished(), ...(unfinished ? [delivered.at(-1)!.index] : [])];
+    } catch (error) {
+      await shift.fail(error);
+      throw error;
+    }
+  }
+
+  private async step(shift: Shift, arrivals: Arrivals, manifest: Manifest, until: number): Promise<boolean> {
+    const { services, lane } = this;
+    const { clock, limits } = services;
+    const began = clock.now();
+    if (this.workspace?.scope.manifest.revision !== manifest.revision) {
+      const { backlog } = shift.record;
+      const scope = { lane, manifest, services, cache: new StateCache(services.store) };
+      this.workspace = new Workspace(scope, shift.record, backlog && (await shift.blobs.read(backlog)));
+    }
+    const step = await this.workspace.compute(shift.record, arrivals, { writes: this.stepWrites, until });
+    const refused = await shift.commit(step, arrivals, manifest);
+    this.workspace.scope.cache.shrinkTo(limits.cacheBytes * this.cacheShare());
+
+    const millis = clock.now() - began;
+    if (millis > SLOW_STEP_MILLIS) this.stepWrites = Math.max(limits.fewestWrites, this.stepWrites / 2);
+    else if (step.full && millis < QUICK_STEP_MILLIS)
+      this.stepWrites = Math.min(limits.mostWrites, this.stepWrites * 2);
+    this.report({ ...step.report, lettersAdded: step.report.lettersAdded + refused, millis, gapMillis: 0 });
+    return step.stateless;
+  }
+
+  private reportGap({ record }: StoredLane): void {
+    if (record.parked.length === 0) return;
+    const gapMillis = this.services.clock.now() - Math.min(...record.parked.map(({ since }) => since));
+    this.report({ ...NOTHING_DONE, gapMillis });
+    if (gapMillis < LASTING_GAP_MILLIS) return;
+    this.services.log.warn(
+      `Lane ${this.lane} still lacks a frame, and holds back those after it. ` +
+        'If the stream has expired or been replaced, run "binloom resync".',
+      { gapMillis, parked: record.parked.length },
+    );
+  }
+
+  private report(report: Omit<StepReport, 'lane'>): void {
+    this.services.onStep?.({ lane: this.lane, ...report });
+  }
+}

@@ -1,0 +1,59 @@
+import type { Log } from '../report/log.js';
+import type { Settings } from '../sql/job.js';
+import type { Query, RemoteLookupNode } from '../sql/plan.js';
+import type { Row } from '../values/types.js';
+import type { LeaseOptions } from './lease.js';
+import type { RunningQuery } from './manifest.js';
+import type { Sink, SinkWrite } from './sink.js';
+import type { Stream } from './stream.js';
+
+/** How a lane reaches the tables outside the job's state. */
+export interface Connections {
+  sink(query: Query): Promise<Sink>;
+  /** The sink's `sink.exclusive` option, or null if it is not set. */
+  exclusive(query: Query): boolean | null;
+  lookup(query: Query, node: RemoteLookupNode, keys: readonly Row[]): Promise<readonly (readonly Row[])[]>;
+}
+
+export interface StepLimits {
+  /** A step takes no further frame once it has this many writes. It adapts between the two to the pace. */
+  readonly fewestWrites: number;
+  readonly mostWrites: number;
+  /** Beyond either of these a step stops even inside a frame, and leaves a backlog. */
+  readonly hardWrites: number;
+  readonly hardBytes: number;
+  /** What one call of an operator may read or emit. */
+  readonly operatorRows: number;
+  readonly operatorBytes: number;
+  readonly parkedFrames: number;
+  /** The heap that cached state may take, over all of a process's lanes. */
+  readonly cacheBytes: number;
+}
+
+export interface StepReport {
+  readonly lane: number;
+  readonly millis: number;
+  /** Source changes applied, duplicates left out. */
+  readonly changes: number;
+  readonly stateWrites: number;
+  readonly lettersAdded: number;
+  /** How long the lane has waited for a missing frame, or 0. */
+  readonly gapMillis: number;
+  readonly queries: readonly {
+    readonly running: RunningQuery;
+    /** Rows that left each node; for a copy, the feed and the sink. */
+    readonly rowsOut: readonly number[];
+    readonly writes: readonly SinkWrite[];
+  }[];
+}
+
+/** All that lanes need from their process. */
+export interface LaneServices extends LeaseOptions {
+  readonly stream: Stream;
+  readonly connections: Connections;
+  readonly settings: Pick<Settings, 'onBadRow' | 'historyMillis'>;
+  readonly limits: StepLimits;
+  readonly log: Log;
+  warnOnce(message: string): void;
+  onStep?(report: StepReport): void;
+}

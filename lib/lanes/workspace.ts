@@ -1,0 +1,154 @@
+import type { Arrivals } from './arrivals.js';
+import { exchangeFrames } from './exchange.js';
+import { seal, unseal } from './format.js';
+import { sectionsOf } from './frame.js';
+import { takeIn } from './intake.js';
+import type { Journal } from './journal.js';
+import type { LaneRecord } from './lane-record.js';
+import { type LaneScope, type QueryBacklog, QueryRun } from './query-run.js';
+import type { StepReport } from './services.js';
+import type { StepOutput } from './task.js';
+
+export interface StepBudget {
+  /** No further frame is taken after this many writes. */
+  readonly writes: number;
+  /** Work stops at this time, even inside a frame. */
+  readonly until: number;
+}
+
+export interface ComputedStep {
+  readonly journal: Journal;
+  /** Only copies wrote, and only to their sinks, so the frames themselves can stand in for a journal. */
+  readonly stateless: boolean;
+  readonly backlog: Uint8Array | null;
+  readonly fields: Pick<LaneRecord, 'sent' | 'queries' | 'version' | 'changes' | 'sinkWrites'>;
+  /** It stopped for its budget, not for want of frames. */
+  readonly full: boolean;
+  readonly report: Pick<StepReport, 'changes' | 'stateWrites' | 'lettersAdded' | 'queries'>;
+}
+
+/** A lane's queries in memory. It computes steps and writes nothing. */
+export class Workspace {
+  private readonly runs = new Map<string, QueryRun>();
+
+  constructor(
+    readonly scope: LaneScope,
+    record: LaneRecord,
+    backlog: Uint8Array | null,
+  ) {
+    const saved = new Map(backlog ? unseal<[string, QueryBacklog][]>('backlog', backlog) : []);
+    for (const running of scope.manifest.queries) {
+      const progress = record.queries[running.id];
+      if (!progress) continue;
+      const run = new QueryRun(running, progress, false, scope);
+      if (saved.has(running.id)) run.restore(saved.get(running.id)!);
+      this.runs.set(running.id, run);
+    }
+  }
+
+  private runOf(id: string, step: StepOutput): QueryRun | undefined {
+    const known = this.runs.get(id);
+    if (known) return known;
+    const running = this.scope.manifest.queries.find((query) => query.id === id);
+    if (!running) return undefined;
+    const isNew = running.firstLayout === this.scope.manifest.layout;
+    const run = new QueryRun(running, undefined, isNew, this.scope);
+    if (isNew) run.executor.start(step);
+    this.runs.set(id, run);
+    return run;
+  }
+
+  private weigh(step: StepOutput): { writes: number; bytes: number } {
+    const { cache } = this.scope;
+    const weight = { writes: cache.writes + step.rows, bytes: cache.bytes + step.bytes };
+    for (const { writes } of this.runs.values()) {
+      weight.writes += writes.size;
+      weight.bytes += writes.bytes;
+    }
+    return weight;
+  }
+
+  /** False if it had to stop with work left. */
+  private async drain(step: StepOutput, budget: StepBudget): Promise<boolean> {
+    const { limits, clock } = this.scope.services;
+    let first = true;
+    for (const run of this.runs.values()) {
+      while (run.hasWork()) {
+        const { writes, bytes } = this.weigh(step);
+        const spent = writes >= limits.hardWrites || bytes >= limits.hardBytes || clock.now() >= budget.until;
+        if ((spent && !first) || !(await run.advance(step))) return false;
+        first = false;
+      }
+    }
+    return true;
+  }
+
+  async compute(record: LaneRecord, arrivals: Arrivals, budget: StepBudget): Promise<ComputedStep> {
+    const { limits, clock } = this.scope.services;
+    const step: StepOutput = { now: clock.now(), outbox: new Map(), letters: new Map(), rows: 0, bytes: 0 };
+    let changes = 0;
+    // A step that ends a backlog takes no frame, so that the lane is seen to settle even under load.
+    if (record.backlog) {
+      await this.drain(step, budget);
+      return this.conclude(record, step, changes, false);
+    }
+    for (let taken = 0; ; ) {
+      // Frames end on transactions, and are taken whole. Several together make better batches.
+      const group = { rows: 0, bytes: 0 };
+      do {
+        const frame = await arrivals.take();
+        if (!frame) break;
+        for (const section of sectionsOf(frame)) changes += takeIn(section, (id) => this.runOf(id, step));
+        group.rows += frame.rows;
+        group.bytes += frame.bytes;
+      } while (group.rows < budget.writes / 4 && group.bytes < limits.hardBytes / 16);
+      taken += group.rows;
+
+      const drained = await this.drain(step, budget);
+      const { writes, bytes } = this.weigh(step);
+      const full = Math.max(taken, writes) >= budget.writes || bytes >= limits.hardBytes / 2;
+      if (!drained || full || clock.now() >= budget.until || !arrivals.hasNext()) {
+        return this.conclude(record, step, changes, full);
+      }
+    }
+  }
+
+  private conclude(record: LaneRecord, step: StepOutput, changes: number, full: boolean): ComputedStep {
+    const { lane, manifest, cache } = this.scope;
+    const runs = [...this.runs.values()];
+    const unfinished = runs.filter((run) => run.hasWork()).map((run) => [run.running.id, run.save()]);
+    const queries = runs.map(({ running, executor, writes }) => ({
+      running,
+      rowsOut: executor.takeCounts(),
+      writes: writes.take(),
+    }));
+    const written = queries.filter(({ writes }) => writes.length > 0);
+    const letters = [...step.letters.values()];
+    const state = cache.takeWrites().concat(letters);
+    const { frames, sent } = exchangeFrames(step.outbox, lane, record.sent, manifest);
+    // From the clock, so that it also rises over new lanes, new state, and a step that was never committed.
+    const version = Math.max(record.version + 1, step.now * 1000);
+    const sinks = written.map(({ running, writes }) => ({ query: running.id, writes }));
+    return {
+      journal: { state, frames, sinks, version },
+      stateless:
+        state.length + frames.length + unfinished.length === 0 &&
+        written.every(({ running }) => running.query.kind === 'copy'),
+      backlog: unfinished.length > 0 ? seal('backlog', unfinished) : null,
+      fields: {
+        sent,
+        queries: Object.fromEntries(runs.map((run) => [run.running.id, run.progress()])),
+        version,
+        changes: record.changes + changes,
+        sinkWrites: written.reduce((sum, { writes }) => sum + writes.length, record.sinkWrites),
+      },
+      full,
+      report: {
+        changes,
+        stateWrites: state.length,
+        lettersAdded: letters.filter(({ value }) => value).length,
+        queries,
+      },
+    };
+  }
+}
