@@ -1,0 +1,53 @@
+import type { JsonPath } from '../../values/json-path.js';
+
+/**
+ * Parsed JSON in which each string and key starts with `s`, and each number is a string that starts with `n`.
+ * So numbers keep their digits, members keep their order, and no key can name a property of Object.
+ */
+export type Json = null | boolean | string | Json[] | { [key: string]: Json };
+
+const SCALAR = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+
+/** Undefined when the text is not JSON. */
+export function parseJson(text: string): Json | undefined {
+  try {
+    JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+  return JSON.parse(
+    text.replace(SCALAR, (token) => (token[0] === '"' ? `"s${token.slice(1)}` : `"n${token}"`)),
+  );
+}
+
+export function jsonText(json: Json): string {
+  return JSON.stringify(json).replace(SCALAR, (token) =>
+    token[1] === 's' ? `"${token.slice(2)}` : token.slice(2, -1),
+  );
+}
+
+export function isContainer(json: Json | undefined): json is Json[] | { [key: string]: Json } {
+  return typeof json === 'object' && json !== null;
+}
+
+/** Undefined when the path leads nowhere. A path with a wildcard gives an array of what it finds. */
+export function follow(json: Json, { steps }: JsonPath): Json | undefined {
+  let found = [json];
+  let many = false;
+  for (const step of steps) {
+    if (found.length === 0 && !many) return undefined;
+    many ||= step === null;
+    found = found.filter(isContainer).flatMap((parent) => {
+      if (step === null) return Object.values(parent);
+      const child = Array.isArray(parent)
+        ? typeof step === 'number'
+          ? parent.at(step)
+          : undefined
+        : typeof step === 'string'
+          ? parent[`s${step}`]
+          : undefined;
+      return child === undefined ? [] : [child];
+    });
+  }
+  return many ? found : found[0];
+}
