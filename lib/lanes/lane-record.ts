@@ -14,6 +14,7 @@ export interface ParkedFrame {
 export interface QueryProgress {
   /** The feeds whose first load has ended. */
   readonly loaded: readonly number[];
+  readonly sinkWrites: number;
   /** The last position applied from each feed and track, least recently used first. */
   readonly positions: readonly (readonly [feed: number, track: string, major: number, minor: number])[];
 }
@@ -40,7 +41,6 @@ export interface LaneRecord {
   /** The last version given to a sink. */
   readonly version: number;
   readonly changes: number;
-  readonly sinkWrites: number;
   readonly failure: { readonly message: string; readonly at: number } | null;
 }
 
@@ -57,7 +57,6 @@ const NEW_LANE: LaneRecord = {
   settled: 0,
   version: 0,
   changes: 0,
-  sinkWrites: 0,
   failure: null,
 };
 

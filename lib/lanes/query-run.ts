@@ -48,7 +48,7 @@ export class QueryRun {
     this.inCommitOrder = needsCommitOrder(query);
     this.loaded = new Set(progress?.loaded);
     this.positions = new Positions(progress?.positions ?? []);
-    this.writes = new SinkWrites(running, cache, services);
+    this.writes = new SinkWrites(running, cache, services, progress?.sinkWrites ?? 0);
     const place = { lane, lanes, ownsBucket, stateOf, loaded: this.loaded };
     this.executor =
       query.kind === 'copy'
@@ -95,7 +95,7 @@ export class QueryRun {
   }
 
   progress(): QueryProgress {
-    return { loaded: [...this.loaded], positions: this.positions.save() };
+    return { loaded: [...this.loaded], sinkWrites: this.writes.taken, positions: this.positions.save() };
   }
 
   save(): QueryBacklog {

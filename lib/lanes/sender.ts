@@ -50,6 +50,11 @@ export class Sender {
     this.waiting = this.sent.map(() => []);
   }
 
+  /** By lane: the last frame that is in the stream. */
+  get lastSent(): FrameId[] {
+    return [...this.sent];
+  }
+
   /** See `SourceContext.send`. */
   send(changes: readonly Change[], open = false): Promise<void> {
     const now = this.options.clock.now();
@@ -105,7 +110,7 @@ export class Sender {
     }
     this.enqueue(true);
     await this.queue;
-    return [...this.sent];
+    return this.lastSent;
   }
 
   private exceeds(limit: { rows: number; bytes: number }): boolean {
@@ -135,7 +140,7 @@ export class Sender {
     // The part that closes the transaction asks again.
     if (!force && this.openTracks.size > 0 && !this.exceeds(LARGEST_FRAME)) return;
     const { layout, revision, lanes } = this.manifest;
-    const last = [...this.sent];
+    const last = this.lastSent;
     const records: StreamRecord[] = [];
     for (const [lane, entries] of this.waiting.entries()) {
       if (entries.length === 0 && !this.heartbeats.has(lane)) continue;

@@ -40,6 +40,8 @@ export class SinkWrites implements SinkOutput {
     private readonly running: RunningQuery,
     private readonly cache: StateCache,
     private readonly services: LaneServices,
+    /** Writes in all earlier steps. */
+    public taken: number,
   ) {}
 
   get size(): number {
@@ -119,6 +121,7 @@ export class SinkWrites implements SinkOutput {
     this.byKey = new Map();
     this.inOrder = [];
     this.bytes = 0;
+    this.taken += writes.length;
     return writes;
   }
 }

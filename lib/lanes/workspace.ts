@@ -21,7 +21,7 @@ export interface ComputedStep {
   /** Only copies wrote, and only to their sinks, so the frames themselves can stand in for a journal. */
   readonly stateless: boolean;
   readonly backlog: Uint8Array | null;
-  readonly fields: Pick<LaneRecord, 'sent' | 'queries' | 'version' | 'changes' | 'sinkWrites'>;
+  readonly fields: Pick<LaneRecord, 'sent' | 'queries' | 'version' | 'changes'>;
   /** It stopped for its budget, not for want of frames. */
   readonly full: boolean;
   readonly report: Pick<StepReport, 'changes' | 'stateWrites' | 'lettersAdded' | 'queries'>;
@@ -140,7 +140,6 @@ export class Workspace {
         queries: Object.fromEntries(runs.map((run) => [run.running.id, run.progress()])),
         version,
         changes: record.changes + changes,
-        sinkWrites: written.reduce((sum, { writes }) => sum + writes.length, record.sinkWrites),
       },
       full,
       report: {

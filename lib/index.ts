@@ -1,0 +1,13 @@
+export type { StepReport } from './lanes/services.js';
+export { openAws } from './platform/aws/platform.js';
+export { openEmbedded } from './platform/embedded/platform.js';
+export type { Platform } from './platform/platform.js';
+export { BinloomError, UsageError } from './report/errors.js';
+export { jsonLog } from './report/json-log.js';
+export { type Log, silentLog } from './report/log.js';
+export { type RunOptions, runJob } from './runtime/run-job.js';
+export { type JobStatus, readStatus } from './runtime/status.js';
+export { compileJob } from './sql/compile.js';
+export { explainPlan } from './sql/explain.js';
+export type { Job } from './sql/job.js';
+export { readJobFile } from './sql/job-file.js';

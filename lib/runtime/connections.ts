@@ -1,0 +1,75 @@
+import { queryHash } from '../lanes/manifest-change.js';
+import type { Connections } from '../lanes/services.js';
+import type { Sink } from '../lanes/sink.js';
+import { sinkConnector } from '../sinks/registry.js';
+import type { LookupTable } from '../sources/source.js';
+import type { JobConfig } from '../sql/job.js';
+import type { Query, RemoteLookupNode } from '../sql/plan.js';
+import { oneAtATime } from './one-at-a-time.js';
+import { exclusiveOption, type Surroundings, sinkTargetOf, tableOf } from './tables.js';
+
+export interface OpenConnections extends Connections {
+  close(): Promise<void>;
+}
+
+/** A process's lanes share each sink, and take turns at it. */
+function shared(sink: Sink): Sink {
+  const turn = oneAtATime();
+  const { contents } = sink;
+  return {
+    write: (batch) => turn(() => sink.write(batch)),
+    contents: contents && {
+      scan: (scan) => turn(() => contents.scan(scan)),
+      read: (keys) => turn(() => contents.read(keys)),
+      asStored: (row) => turn(() => contents.asStored(row)),
+    },
+    close: () => turn(() => sink.close()),
+  };
+}
+
+export function openConnections(config: JobConfig, surroundings: Surroundings): OpenConnections {
+  const hashes = new WeakMap<Query, string>();
+  const opened = new Map<string, Promise<Sink | LookupTable>>();
+
+  function once<T extends Sink | LookupTable>(
+    query: Query,
+    part: string,
+    open: () => Promise<T>,
+  ): Promise<T> {
+    if (!hashes.has(query)) hashes.set(query, queryHash(query));
+    const name = `${hashes.get(query)}/${part}`;
+    if (!opened.has(name)) {
+      const opening = open();
+      opened.set(name, opening);
+      opening.catch(() => opened.delete(name));
+    }
+    return opened.get(name) as Promise<T>;
+  }
+
+  async function openLookup({ timeZone }: Query, node: RemoteLookupNode): Promise<LookupTable> {
+    const { openLookupTable } = await import('../sources/jdbc/lookup.js');
+    const table = tableOf(node.table.endpoint, config, surroundings);
+    const { log } = surroundings;
+    const lookup = openLookupTable({ table, columns: node.table.columns, key: node.rightKey, timeZone, log });
+    const turn = oneAtATime();
+    return { find: (keys) => turn(() => lookup.find(keys)), close: () => lookup.close() };
+  }
+
+  return {
+    sink: (query) =>
+      once(query, 'sink', async () => {
+        const target = sinkTargetOf(query, config, surroundings);
+        return shared((await sinkConnector(target.table.connector)).open(target));
+      }),
+    exclusive: (query) => exclusiveOption(tableOf(query.sink.endpoint, config, surroundings)),
+    async lookup(query, node, keys) {
+      return (
+        await once(query, JSON.stringify([node.table, node.rightKey]), () => openLookup(query, node))
+      ).find(keys);
+    },
+    async close() {
+      await Promise.allSettled([...opened.values()].map(async (connection) => (await connection).close()));
+      opened.clear();
+    },
+  };
+}

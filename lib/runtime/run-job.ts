@@ -1,0 +1,167 @@
+import { createConsumer } from '../lanes/consumer.js';
+import { loadLanes } from '../lanes/lane-record.js';
+import { loadManifest, type Manifest, saveManifest } from '../lanes/manifest.js';
+import { emptyManifest, queryHash, withLanes, withPlan } from '../lanes/manifest-change.js';
+import type { FrameConsumer } from '../lanes/stream.js';
+import { pause } from '../report/back-off.js';
+import { messageOf } from '../report/errors.js';
+import { type BoundJob, bindJob } from './bind.js';
+import { Capture, type Outcome } from './capture.js';
+import { CaptureState } from './capture-state.js';
+import { FencedError, HEARTBEAT_MILLIS, Ownership } from './checkpoint.js';
+import { openConnections } from './connections.js';
+import { laneServices } from './lane-host.js';
+import { planChanges } from './plan-changes.js';
+import { loadRequests, type Requests } from './requests.js';
+import { withResync } from './resync-plan.js';
+import { retrying } from './retry.js';
+import type { RunOptions } from './run-options.js';
+import { TaskGroup, unlessAborted } from './task-group.js';
+
+export type { RunOptions };
+export { FencedError };
+
+/** A job that has never run is more likely mistyped than its servers are down. */
+const FIRST_CONNECT_MILLIS = 20_000;
+/** How long a stop waits for the stream to take the last frames. They are read again if it does not. */
+const LAST_FRAMES_MILLIS = 10_000;
+/** How long lanes may stand still before `resync` gives up on their frames: here, and in Lambda. */
+const PATIENCE_MILLIS = { local: 5000, remote: 30_000 };
+
+interface Run {
+  readonly options: RunOptions;
+  readonly ownership: Ownership;
+  /** Null when the lanes run elsewhere. */
+  readonly consumer: (() => FrameConsumer) | null;
+}
+
+/** Runs capture, and unless `captureOnly` the lanes, until `signal` aborts or a person must mend something. */
+export async function runJob(given: RunOptions): Promise<void> {
+  const { job, platform, log } = given;
+  const ownership = await Ownership.take(platform.store, given.takeOver ?? false, platform.description);
+  const group = new TaskGroup(given.signal);
+  const options = { ...given, signal: group.signal };
+  const connections = openConnections(job, options);
+  const host = { ...options, config: job, store: platform.store, stream: platform.stream };
+  const services = laneServices(host, options.shadow?.connections ?? connections);
+  const consumer = options.captureOnly ? null : () => createConsumer(services);
+
+  group.start((signal) => keepAlive(ownership, { log, signal }));
+  group.start(async () => {
+    await runEpochs({ options, ownership, consumer });
+    group.stop();
+  });
+  await group.stopped;
+  try {
+    await group.finish();
+    await ownership.save({ process: null, phase: 'stopped' });
+  } catch (error) {
+    const lastError = { message: messageOf(error), at: Date.now() };
+    if (!(error instanceof FencedError))
+      await ownership.save({ process: null, phase: 'failed', lastError }).catch(() => {});
+    throw error;
+  } finally {
+    await connections.close();
+  }
+}
+
+async function keepAlive(ownership: Ownership, options: Pick<RunOptions, 'log' | 'signal'>): Promise<void> {
+  for (; !options.signal.aborted; await pause(HEARTBEAT_MILLIS / 4, options.signal)) {
+    if (Date.now() - ownership.checkpoint.updatedAt < HEARTBEAT_MILLIS * 1.25) continue;
+    await retrying('store the checkpoint', options, () => ownership.save({}));
+  }
+}
+
+/** Capture starts afresh, in a new epoch, after each `resync` and each change of the lane count. */
+async function runEpochs(run: Run): Promise<void> {
+  const { options } = run;
+  const { job, platform, log, signal } = options;
+  const giveUpMillis = (await loadManifest(platform.store)) ? undefined : FIRST_CONNECT_MILLIS;
+  while (!signal.aborted) {
+    const bind = () =>
+      retrying('reach the tables', { log, signal, giveUpMillis }, () => bindJob(job, options));
+    const bound = options.shadow?.bound ?? (await unlessAborted(bind(), signal));
+    const requests = await loadRequests(platform.store);
+    const manifest = await adopt(run, bound, requests);
+    const newLanes = manifest.lanes !== job.settings.lanes;
+
+    const outcome = await withLanesRunning(run, manifest, async (state, stop): Promise<Outcome> => {
+      // A retired query's last writes, and a replaced task's last frames, must come before anything new.
+      if (newLanes || manifest.queries.some(({ rebuilding }) => rebuilding)) await state.settle(stop);
+      const ended = await new Capture(state, newLanes || !!options.untilCaughtUp, requests.serial).run(stop);
+      if (ended !== 'caught-up' || !newLanes) return ended;
+      await state.settle(stop);
+      await state.changeManifest((drained) => withLanes(drained, job.settings.lanes));
+      log.info(`Drained ${manifest.lanes} lanes. Going on with ${job.settings.lanes}.`);
+      return ended;
+    });
+    if (outcome === 'caught-up' && !newLanes) return;
+  }
+}
+
+/** Stores the manifest for this epoch. It is always written, so that a replaced task cannot change it. */
+async function adopt(run: Run, bound: BoundJob, requests: Requests): Promise<Manifest> {
+  const { job, platform, log, onManifest } = run.options;
+  for (;;) {
+    const stored = await loadManifest(platform.store);
+    let manifest = stored ?? emptyManifest(job.settings.lanes, Date.now());
+    let rebuild = new Set<string>();
+    const resyncs = requests.resyncs.filter(({ serial }) => serial > manifest.resync);
+    const drained = resyncs.length === 0 || !stored || (await drains(run, stored));
+    const epoch = await run.ownership.nextEpoch();
+    if (resyncs.length > 0) {
+      const stuck = drained ? null : { lanes: await loadLanes(platform.store, manifest), epoch };
+      if (stuck) log.warn('The lanes cannot finish the frames in flight, so every table is read again.');
+      ({ manifest, rebuild } = await withResync(manifest, resyncs, stuck));
+    }
+    const letters = manifest.letters || job.settings.onBadRow === 'dead-letter';
+    const planned = withPlan(manifest, bound.plan, (query) => bound.sinks.get(queryHash(query))!, rebuild);
+    const saved = await saveManifest(platform.store, { ...planned, letters });
+    if (!saved) continue;
+    for (const { sink, change } of stored ? planChanges(stored, bound.plan) : []) {
+      if (change !== 'kept') log.info(`The query of ${sink} is ${change}.`, { sink, change });
+    }
+    for (const { id, query } of manifest.queries) {
+      if (rebuild.has(id)) log.info(`The query of ${query.sink.endpoint.name} is rebuilt from its sources.`);
+    }
+    onManifest?.(saved);
+    return saved;
+  }
+}
+
+async function drains(run: Run, manifest: Manifest): Promise<boolean> {
+  await run.ownership.nextEpoch();
+  const patience = run.consumer ? PATIENCE_MILLIS.local : PATIENCE_MILLIS.remote;
+  try {
+    return await withLanesRunning(run, manifest, (state, stop) => state.settle(stop, patience));
+  } catch (error) {
+    if (run.options.signal.aborted || error instanceof FencedError) throw error;
+    return false;
+  }
+}
+
+/** The lanes outlast `work`, so that its last frames are taken. If they fail, it is stopped. */
+async function withLanesRunning<T>(
+  { options, ownership, consumer }: Run,
+  manifest: Manifest,
+  work: (state: CaptureState, signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  const lanes = new TaskGroup();
+  const capture = new TaskGroup(options.signal);
+  if (consumer) lanes.start((signal) => options.platform.consume(consumer(), signal));
+  void lanes.stopped.then(() => capture.stop());
+  void capture.stopped.then(() => pause(LAST_FRAMES_MILLIS, lanes.signal)).then(() => lanes.stop());
+  const state = new CaptureState(manifest, ownership, options, lanes.signal);
+  try {
+    return await work(state, capture.signal);
+  } catch (error) {
+    // What a source gave before it failed is still right.
+    if (consumer && !capture.signal.aborted && !(error instanceof FencedError)) {
+      await state.settle(capture.signal, PATIENCE_MILLIS.local).catch(() => {});
+    }
+    throw error;
+  } finally {
+    await capture.finish();
+    await lanes.finish();
+  }
+}

@@ -1,0 +1,27 @@
+import type { Manifest } from '../lanes/manifest.js';
+import type { Connections, StepReport } from '../lanes/services.js';
+import type { Platform } from '../platform/platform.js';
+import type { Job } from '../sql/job.js';
+import type { BoundJob } from './bind.js';
+import type { JobStatus } from './status.js';
+import type { Surroundings } from './tables.js';
+
+export interface RunOptions extends Surroundings {
+  readonly job: Job;
+  readonly platform: Platform;
+  /** Stops the job cleanly. */
+  readonly signal: AbortSignal;
+  /** End once all that the sources held at the start is in the sinks. */
+  readonly untilCaughtUp?: boolean;
+  /** The lanes run elsewhere. */
+  readonly captureOnly?: boolean;
+  /** Replace a running capture, where otherwise this run would be refused. */
+  readonly takeOver?: boolean;
+  /** Twice a second, or at each checkpoint when `captureOnly`. */
+  readonly onStatus?: (status: JobStatus) => void;
+  /** The queries that run, at the start and after each change. */
+  readonly onManifest?: (manifest: Manifest) => void;
+  readonly onStep?: (report: StepReport) => void;
+  /** In place of the job's own sinks. */
+  readonly shadow?: { readonly bound: BoundJob; readonly connections: Connections };
+}

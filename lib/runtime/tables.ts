@@ -1,0 +1,41 @@
+import type { Log } from '../report/log.js';
+import type { SinkTarget } from '../sinks/connector.js';
+import type { Connectable } from '../sql/connectors/connectable.js';
+import { isTrue } from '../sql/connectors/option-values.js';
+import { connectable, type ReferenceSources } from '../sql/connectors/references.js';
+import { endpointIdentity } from '../sql/connectors/registry.js';
+import type { JobConfig } from '../sql/job.js';
+import type { EndpointRef, Query } from '../sql/plan.js';
+
+export interface Surroundings extends ReferenceSources {
+  readonly log: Log;
+}
+
+/**
+ * The table that a stored plan means, reached by this process's own options. While a deployment has updated
+ * capture and not yet the function, there is none, and the step is tried again.
+ */
+export function tableOf(ref: EndpointRef, config: JobConfig, surroundings: Surroundings): Connectable {
+  const endpoint = config.endpoints.find(({ name }) => name === ref.name);
+  if (
+    endpoint?.connector !== ref.connector ||
+    endpointIdentity(endpoint, surroundings.env) !== ref.identity
+  ) {
+    throw new Error(`The running plan uses a table ${ref.name} that this version of the job does not have.`);
+  }
+  return connectable(endpoint, surroundings);
+}
+
+export function sinkTargetOf(
+  { sink, timeZone }: Query,
+  config: JobConfig,
+  surroundings: Surroundings,
+): SinkTarget {
+  const table = tableOf(sink.endpoint, config, surroundings);
+  return { table, columns: sink.columns, key: sink.key, timeZone, log: surroundings.log };
+}
+
+export function exclusiveOption({ options }: Connectable): boolean | null {
+  const value = options['sink.exclusive'];
+  return value === undefined ? null : isTrue(value);
+}
