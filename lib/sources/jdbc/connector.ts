@@ -1,0 +1,32 @@
+import { bindColumns } from '../../jdbc/binding.js';
+import { selectFrom } from '../../jdbc/bound-table.js';
+import { describeExisting, withSession } from '../../jdbc/database.js';
+import { findingsOf } from '../../jdbc/findings.js';
+import { silentLog } from '../../report/log.js';
+import type { Connectable } from '../../sql/connectors/connectable.js';
+import type { SourceConnector } from '../source.js';
+import { boundsCondition } from './read-table.js';
+import { openJdbcSource } from './source.js';
+import { keyWarning, serverKey } from './table-key.js';
+
+function checkTable(table: Connectable) {
+  return findingsOf(table.name, (warn) =>
+    withSession(table, async (session) => {
+      const server = await describeExisting(session, table);
+      const context = { table: table.name, key: [], timeZone: 'UTC', log: silentLog };
+      const select = selectFrom(server.ref, bindColumns(table.columns, server.columns, context));
+      await session.query({ sql: `${select}${boundsCondition(server, table.options)} LIMIT 0` });
+      const warning = keyWarning(server, table.declaredKey);
+      if (warning) warn(warning);
+      return `${server.ref} can be read.`;
+    }),
+  );
+}
+
+export const jdbcSource: SourceConnector = {
+  reloadable: true,
+  discoverKey: (table) =>
+    withSession(table, async (session) => serverKey(await describeExisting(session, table), table.columns)),
+  check: async (tables) => (await Promise.all(tables.map(checkTable))).flat(),
+  open: openJdbcSource,
+};

@@ -1,0 +1,197 @@
+import { expect, it } from 'vitest';
+import { BinloomError } from '../../lib/report/errors.js';
+import { jdbcSink } from '../../lib/sinks/jdbc/connector.js';
+import { BIGINT, DOUBLE, INT, STRING } from '../../lib/values/types.js';
+import { decimal, sinkOf, tableOf, timed } from './sink-target.js';
+import { upsertsContract } from './upserts-contract.js';
+
+let tables = 0;
+
+/** Makes a table from its column list, and opens a sink on it. */
+export function existingTables(server, options) {
+  return async (definition, types, settings = {}) => {
+    const name = `existing_${++tables}`;
+    await server().query(`CREATE TABLE ${name} ${definition}`);
+    return { name, ...sinkOf(jdbcSink, { ...options(), 'table-name': name }, types, settings) };
+  };
+}
+
+export const DEAD_LETTER = { onBadRow: 'dead-letter' };
+
+/** What holds on Postgres and on MySQL alike. */
+export function jdbcContract(server, options) {
+  const existing = existingTables(server, options);
+  upsertsContract(jdbcSink, () => ({ ...options(), 'table-name': `Fresh ${++tables}` }));
+
+  it('finds the key of an existing table, in the declared spelling', async () => {
+    const { name } = await existing('(serial int PRIMARY KEY, b int, a int, UNIQUE (b, a))', {});
+    const keyOf = (table, types) =>
+      jdbcSink.discoverKey(tableOf({ ...options(), 'table-name': table }, types));
+    expect(await keyOf(name, { A: INT, B: INT })).toEqual(['B', 'A']);
+    expect(await keyOf(name, { serial: INT, a: INT, b: INT })).toEqual(['serial']);
+    expect(await keyOf(name, { a: INT })).toBeNull();
+    expect(await keyOf('missing', { a: INT })).toBeNull();
+  });
+
+  it.each([
+    ['(id int PRIMARY KEY)', 'declares the column n'],
+    ['(id int PRIMARY KEY, n date)', 'the server has it as date'],
+    ['(id int, n int)', 'no plain unique index'],
+    ['(id int, n int, PRIMARY KEY (id, n))', 'no plain unique index'],
+    ['(id int PRIMARY KEY, n int UNIQUE)', 'second unique index'],
+    ['(id int PRIMARY KEY, n int, more int NOT NULL)', 'more is NOT NULL with no default'],
+    ['(id int PRIMARY KEY, n int GENERATED ALWAYS AS (id + 1) STORED)', 'n is generated'],
+  ])('refuses the table %s', async (definition, problem) => {
+    const sink = await existing(definition, { id: INT, n: INT });
+    await expect(sink.prepare()).rejects.toThrow(problem);
+    expect(await sink.check()).toEqual([
+      {
+        level: 'failure',
+        subject: 'out',
+        message: expect.stringContaining(problem),
+        fix: expect.any(String),
+      },
+    ]);
+  });
+
+  it("leaves alone the columns that are not the job's", async () => {
+    const sink = await existing('(own serial, id int NOT NULL UNIQUE, n int, note text, UNIQUE (own))', {
+      id: INT,
+      n: INT,
+    });
+    await sink.prepare();
+    await sink.put([[7, 1]]);
+    await server().query(`UPDATE ${sink.name} SET note = 'mine'`);
+    await sink.put([[7, 2]]);
+    expect(await server().query(`SELECT own, n, note FROM ${sink.name}`)).toEqual([
+      { own: 1, n: 2, note: 'mine' },
+    ]);
+  });
+
+  it('refuses to replace several rows with a result of one', async () => {
+    const sink = await existing('(n int)', { n: INT }, { key: [] });
+    await server().query(`INSERT INTO ${sink.name} VALUES (1), (2)`);
+    await expect(sink.prepare()).rejects.toThrow('holds several');
+  });
+
+  it('names the column and cause of each row that would be cut or rounded', async () => {
+    const sink = await existing(
+      '(id int PRIMARY KEY, s varchar(3), d decimal(5, 1), t time(0), n smallint NOT NULL, f float4)',
+      { id: INT, s: STRING, d: decimal(9, 2), t: timed('TIME', 3), n: BIGINT, f: DOUBLE },
+    );
+    await sink.prepare();
+    expect(sink.warnings.map((warning) => warning.split(' ')[1])).toEqual(['d', 't', 'f']);
+    const good = [0, '🙂🙂🙂', 150n, '01:02:03.000', 1n, 0.5];
+    const bad = [
+      [1, 'abcd'],
+      [1, 'abc '],
+      [2, 155n],
+      [2, 1000000n],
+      [3, '01:02:03.500'],
+      [4, 40000n],
+      [4, null],
+      [5, 0.1],
+    ];
+    const rows = [good, ...bad.map(([column, value], n) => good.with(0, n + 1).with(column, value))];
+    expect(await sink.put(rows)).not.toEqual([]);
+    expect(await sink.all()).toEqual([]);
+    const rejections = await sink.put(rows, DEAD_LETTER);
+    expect(rejections.map(({ index, column }) => `${index}${column}`)).toEqual([
+      '1s',
+      '2s',
+      '3d',
+      '4d',
+      '5t',
+      '6n',
+      '7n',
+      '8f',
+    ]);
+    expect(rejections[0].cause).toContain('too long');
+    expect(await sink.all()).toEqual([good]);
+  });
+
+  it('isolates the rows that only the server refuses, and with stop writes nothing', async () => {
+    const sink = await existing('(id int PRIMARY KEY, n int, CONSTRAINT positive CHECK (n > 0))', {
+      id: INT,
+      n: INT,
+    });
+    await sink.put([[-1, 1]]);
+    const rows = Array.from({ length: 500 }, (_, id) => [id, id % 200 === 7 ? 0 : 1]);
+    const writes = [...rows.map(sink.upsert), { key: [-1], row: null }];
+    expect(await sink.write(writes)).toMatchObject([
+      { index: 7, cause: expect.stringContaining('positive') },
+    ]);
+    expect(await sink.all()).toEqual([[-1, 1]]);
+    expect((await sink.write(writes, DEAD_LETTER)).map(({ index }) => index)).toEqual([7, 207, 407]);
+    expect(await sink.all()).toHaveLength(497);
+  });
+
+  it('has nothing to delete or read for a key that the table cannot hold', async () => {
+    const sink = await existing('(id int PRIMARY KEY)', { id: decimal(20, 1) });
+    await sink.put([[20n]]);
+    expect(await sink.remove([[15n], [10n ** 15n]])).toEqual([]);
+    expect(await sink.read([[15n], [20n]])).toEqual([undefined, [20n]]);
+  });
+
+  it('parses text for typed columns, and prints values for text columns', async () => {
+    const types = { id: INT, price: STRING, day: STRING, amount: decimal(5, 2) };
+    const sink = await existing('(id int PRIMARY KEY, price decimal(6, 2), day date, amount text)', types);
+    const row = [1, '1.5', '2024-02-29', 250n];
+    const rejections = await sink.put(
+      [row, row.with(0, 2).with(1, '1.555'), row.with(0, 3).with(2, 'soon')],
+      DEAD_LETTER,
+    );
+    expect(rejections.map(({ column }) => column)).toEqual(['price', 'day']);
+    expect(await sink.all()).toEqual([[1, '1.50', '2024-02-29', 250n]]);
+    expect(await sink.asStored(row)).toEqual([1, '1.50', '2024-02-29', 250n]);
+  });
+
+  it('writes a row that it refused once the column is widened', async () => {
+    const sink = await existing('(id int PRIMARY KEY, s varchar(1))', { id: INT, s: STRING });
+    expect(await sink.put([[1, 'long']])).toHaveLength(1);
+    await server().query(`ALTER TABLE ${sink.name} DROP COLUMN s, ADD COLUMN s text`);
+    expect(await sink.put([[1, 'long']])).toEqual([]);
+  });
+
+  it('gives up a write that a lock holds past its deadline, and commits none of it', async () => {
+    const sink = await existing('(id int PRIMARY KEY, n int)', { id: INT, n: INT });
+    await sink.put([
+      [1, 1],
+      [2, 1],
+    ]);
+    const holder = await server().connect();
+    await holder.query('BEGIN');
+    await holder.query(`UPDATE ${sink.name} SET n = 5 WHERE id = 2`);
+    const write = sink.write([{ key: [1], row: null }, sink.upsert([2, 2])], { deadline: Date.now() + 200 });
+    await expect(write).rejects.toSatisfy((error) => !(error instanceof BinloomError));
+    await holder.end();
+    expect(await sink.all()).toEqual([
+      [1, 1],
+      [2, 1],
+    ]);
+  });
+
+  it('stops for a wrong password or a dropped table, and shows no password', async () => {
+    const denied = sinkOf(jdbcSink, { ...options(), password: 'hunter2', 'table-name': 't' }, { id: INT });
+    const error = await denied.put([[1]]).catch((thrown) => thrown);
+    expect(error).toBeInstanceOf(BinloomError);
+    expect(error.message).toMatch(/'username' and 'password'/);
+    expect(error.message).not.toContain('hunter2');
+    const sink = await existing('(id int PRIMARY KEY)', { id: INT });
+    await sink.put([[1]]);
+    await server().query(`DROP TABLE ${sink.name}`);
+    await expect(sink.put([[2]])).rejects.toThrow(BinloomError);
+  });
+
+  it('fails in a way that is retried while the server is down, and then goes on', async () => {
+    const sink = await existing('(id int PRIMARY KEY)', { id: INT });
+    await sink.put([[1]]);
+    await server().halt();
+    for (const _ of ['broken', 'refused']) {
+      await expect(sink.put([[2]])).rejects.toSatisfy((error) => !(error instanceof BinloomError));
+    }
+    await server().restart();
+    await sink.put([[2]]);
+    expect(await sink.all()).toEqual([[1], [2]]);
+  });
+}
