@@ -1,7 +1,7 @@
 import type { BadRow } from '../operators/operator.js';
 import type { DataflowQuery } from '../sql/plan.js';
-import { keyText, pick } from '../values/key-text.js';
-import { badRowError, describeRow, type Letter, letterKey, letterWrite } from './letters.js';
+import { keyText } from '../values/key-text.js';
+import { badRowError, describeColumns, describeRow, type Letter, letterKey, letterWrite } from './letters.js';
 import type { LaneServices } from './services.js';
 import type { StepOutput } from './task.js';
 
@@ -31,12 +31,7 @@ function letterFor(
   return {
     stage: 'query',
     table: `${[...new Set(tablesUnder(query, node))].join(' and ')}, on its way to ${query.sink.endpoint.name}`,
-    key: keyed
-      ? describeRow(
-          key.map((index) => columns[index]!),
-          pick(row, key),
-        )
-      : describeRow(columns.slice(0, row.length), row),
+    key: keyed ? describeColumns(columns, row, key) : describeRow(columns.slice(0, row.length), row),
     column,
     cause,
     at,

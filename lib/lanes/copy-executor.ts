@@ -1,9 +1,9 @@
 import { createCopy } from '../operators/copy.js';
 import type { FeedChange } from '../operators/source.js';
 import type { CopyQuery } from '../sql/plan.js';
-import { keyText, pick } from '../values/key-text.js';
+import { keyText } from '../values/key-text.js';
 import type { Row } from '../values/types.js';
-import { badRowError, describeRow, type Letter } from './letters.js';
+import { badRowError, describeColumns, describeRow, type Letter } from './letters.js';
 import type { LaneServices } from './services.js';
 import type { SinkWrites } from './sink-writes.js';
 import type { Executor } from './task.js';
@@ -14,10 +14,7 @@ export function copyExecutor(query: CopyQuery, writes: SinkWrites, { settings }:
   let counts: [number, number] = [0, 0];
 
   function letterFor(row: Row, why: { column: string; cause: string }, at: number): Letter {
-    const key = describeRow(
-      feed.key.map((column) => feed.columns[column]!),
-      pick(row, feed.key),
-    );
+    const key = describeColumns(feed.columns, row, feed.key);
     const text = describeRow(feed.columns, row, true);
     return { stage: 'query', table: feed.endpoint.name, key, ...why, at, text, write: null };
   }

@@ -89,3 +89,8 @@ export function blobsOf(record: LaneRecord): Blob[] {
     (blob) => !!blob,
   );
 }
+
+/** From the clock, so that it also rises over new lanes, new state, and a step that was never committed. */
+export function nextVersion(record: LaneRecord, now: number): number {
+  return Math.max(record.version + 1, now * 1000);
+}

@@ -1,8 +1,9 @@
 import { BinloomError } from '../report/errors.js';
-import { boundedKey } from '../values/key-text.js';
+import { boundedKey, pick } from '../values/key-text.js';
 import { formatValue } from '../values/text.js';
 import type { Column, Row } from '../values/types.js';
 import { seal, unseal } from './format.js';
+import type { SinkWrite } from './sink.js';
 import type { Store, StoreKey, StoreWrite } from './store.js';
 
 /** A row that can never succeed as it stands, and why. */
@@ -17,7 +18,7 @@ export interface Letter {
   /** The row or message, for a person. */
   readonly text: string;
   /** The write to try again, if the sink refused it. */
-  readonly write: { readonly key: Row; readonly row: Row | null } | null;
+  readonly write: SinkWrite | null;
 }
 
 const LONGEST_SHOWN = 200;
@@ -33,6 +34,13 @@ export function describeRow(columns: readonly Column[], row: Row, whole = false)
       return `${name}=${typeof value === 'string' ? JSON.stringify(shown) : shown}`;
     })
     .join(', ');
+}
+
+export function describeColumns(columns: readonly Column[], row: Row, which: readonly number[]): string {
+  return describeRow(
+    which.map((index) => columns[index]!),
+    pick(row, which),
+  );
 }
 
 const FIXES: Record<Letter['stage'], string> = {

@@ -30,16 +30,16 @@ export async function deliver(delivery: Delivery, services: LaneServices): Promi
   };
 
   const keyed = plan.takes === 'upserts';
-  const required = plan.columns.flatMap(({ type }, index) =>
-    type.notNull || (keyed && plan.key?.includes(index)) ? [index] : [],
-  );
+  const required = plan.columns.flatMap(({ type }, index) => (type.notNull ? [index] : []));
+  const isPossibleKey = (key: Row) =>
+    key.every((value, at) => value !== null || !required.includes(plan.key![at]!));
   const sendable = writes.filter((write) => {
     if (write.letter) letters.set(write, write.letter);
     const { row } = write;
-    if (!row) return !(keyed && write.key.includes(null));
+    if (!row) return isPossibleKey(write.key);
     const missing = required.find((column) => row[column] === null);
     if (missing === undefined) return true;
-    refuse(write, { column: plan.columns[missing]!.name, cause: 'NULL in a key or NOT NULL column' });
+    refuse(write, { column: plan.columns[missing]!.name, cause: 'NULL in a NOT NULL column' });
     return false;
   });
 
@@ -52,7 +52,7 @@ export async function deliver(delivery: Delivery, services: LaneServices): Promi
   for (const rejection of await send(sendable)) refuse(sendable[rejection.index]!, rejection);
   if (keyed) {
     // A key that the target refuses cannot be in it, so a refused delete needs no second letter.
-    const refused = [...letters.keys()].filter(({ key, row }) => row && !key.includes(null));
+    const refused = [...letters.keys()].filter(({ key, row }) => row && isPossibleKey(key));
     await send(refused.map(({ key }) => ({ key, row: null })));
   }
 
@@ -81,7 +81,7 @@ function sinkLetter(
     cause: why.cause,
     at,
     text: row ? describeRow(columns, row, true) : '',
-    write: { key: write.key, row: write.row },
+    write,
   };
 }
 

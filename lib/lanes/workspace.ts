@@ -4,7 +4,7 @@ import { seal, unseal } from './format.js';
 import { sectionsOf } from './frame.js';
 import { takeIn } from './intake.js';
 import type { Journal } from './journal.js';
-import type { LaneRecord } from './lane-record.js';
+import { type LaneRecord, nextVersion } from './lane-record.js';
 import { type LaneScope, type QueryBacklog, QueryRun } from './query-run.js';
 import type { StepReport } from './services.js';
 import type { StepOutput } from './task.js';
@@ -126,8 +126,7 @@ export class Workspace {
     const letters = [...step.letters.values()];
     const state = cache.takeWrites().concat(letters);
     const { frames, sent } = exchangeFrames(step.outbox, lane, record.sent, manifest);
-    // From the clock, so that it also rises over new lanes, new state, and a step that was never committed.
-    const version = Math.max(record.version + 1, step.now * 1000);
+    const version = nextVersion(record, step.now);
     const sinks = written.map(({ running, writes }) => ({ query: running.id, writes }));
     return {
       journal: { state, frames, sinks, version },

@@ -5,8 +5,8 @@ import type { Feed } from '../sql/plan.js';
 import type { Requests } from './requests.js';
 
 /** The declared name, without the suffix that an `OPTIONS` hint gives. */
-export function readsTable({ endpoint }: Feed, table: string): boolean {
-  return endpoint.name === table || endpoint.name.startsWith(`${table}#`);
+export function declaredName({ endpoint }: Feed): string {
+  return endpoint.name.replace(/#[^#]*$/, '');
 }
 
 /**
@@ -20,8 +20,7 @@ export async function withResync(
   stuck: { readonly lanes: readonly LaneRecord[]; readonly epoch: number } | null,
 ): Promise<{ manifest: Manifest; rebuild: Set<string> }> {
   const asked = (feed: Feed) =>
-    stuck !== null ||
-    resyncs.some(({ tables }) => tables === null || tables.some((table) => readsTable(feed, table)));
+    stuck !== null || resyncs.some(({ tables }) => tables === null || tables.includes(declaredName(feed)));
   const unfinished = stuck?.lanes.some(({ journal, backlog }) => journal || backlog) ?? false;
   // Rows lost between lanes leave state that no reading of the sources can put right.
   const damaged = (running: RunningQuery) =>

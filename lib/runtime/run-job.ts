@@ -43,7 +43,7 @@ export async function runJob(given: RunOptions): Promise<void> {
   const options = { ...given, signal: group.signal };
   const connections = openConnections(job, options);
   const host = { ...options, config: job, store: platform.store, stream: platform.stream };
-  const services = laneServices(host, options.shadow?.connections ?? connections);
+  const services = { ...laneServices(host, connections), ...options.shadow };
   const consumer = options.captureOnly ? null : () => createConsumer(services);
 
   group.start((signal) => keepAlive(ownership, { log, signal }));

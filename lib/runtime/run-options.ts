@@ -1,5 +1,5 @@
 import type { Manifest } from '../lanes/manifest.js';
-import type { Connections, StepReport } from '../lanes/services.js';
+import type { LaneServices, StepReport } from '../lanes/services.js';
 import type { Platform } from '../platform/platform.js';
 import type { Job } from '../sql/job.js';
 import type { BoundJob } from './bind.js';
@@ -22,6 +22,6 @@ export interface RunOptions extends Surroundings {
   /** The queries that run, at the start and after each change. */
   readonly onManifest?: (manifest: Manifest) => void;
   readonly onStep?: (report: StepReport) => void;
-  /** In place of the job's own sinks. */
-  readonly shadow?: { readonly bound: BoundJob; readonly connections: Connections };
+  /** For `verify`: a plan that is already bound, and other sinks in place of the job's own. */
+  readonly shadow?: Pick<LaneServices, 'connections' | 'limits'> & { readonly bound: BoundJob };
 }

@@ -1,0 +1,73 @@
+import type { Manifest } from '../../lanes/manifest.js';
+import { queryHash } from '../../lanes/manifest-change.js';
+import type { LaneServices } from '../../lanes/services.js';
+import { byLane, writeBesideLane } from '../../lanes/side-write.js';
+import type { SinkWrite } from '../../lanes/sink.js';
+import { type Comparison, type Suspect, sameRow } from './comparison.js';
+import type { Shadow } from './shadow.js';
+
+const WRITE_MILLIS = 60_000;
+
+export interface RepairTools {
+  /** Undefined if the job has no state, and so no lane to wait for. */
+  readonly manifest: Manifest | undefined;
+  readonly services: LaneServices;
+  readonly shadow: Shadow;
+}
+
+/** Undefined where the sources do not determine the row. */
+export function repairOf(
+  { key, expected, actual }: Suspect,
+  comparison: Comparison,
+  mayDelete: boolean,
+): SinkWrite | undefined {
+  const { columns, noRepair } = comparison.coverage;
+  if (noRepair) return undefined;
+  if (!expected) return mayDelete ? { key, row: null } : undefined;
+  if (columns.length === expected.length) return { key, row: expected };
+  return actual
+    ? { key, row: actual.map((value, column) => (columns.includes(column) ? expected[column]! : value)) }
+    : undefined;
+}
+
+/**
+ * Writes only keys whose row has not changed, in the sources or the sink, since before the job last caught
+ * up, and does so while their lane stands still. So a repair never replaces a newer row. Returns how many.
+ */
+export async function repairRows(
+  repairs: readonly { readonly suspect: Suspect; readonly write: SinkWrite }[],
+  comparison: Comparison,
+  { manifest, services, shadow }: RepairTools,
+): Promise<number> {
+  async function stillNeeded(own: typeof repairs): Promise<SinkWrite[]> {
+    await shadow.catchUp();
+    const suspects = own.map(({ suspect }) => suspect);
+    const unchanged = await comparison.unchanged(suspects);
+    const actual = await comparison.contents.read(suspects.map(({ key }) => key));
+    return own
+      .filter(({ suspect }, index) => unchanged[index] && sameRow(suspect.actual, actual[index] ?? null))
+      .map(({ write }) => write);
+  }
+
+  if (repairs.length === 0) return 0;
+  const hash = queryHash(comparison.query);
+  const running = manifest?.queries.find((one) => one.hash === hash);
+  if (!manifest || !running) {
+    const writes = await stillNeeded(repairs);
+    const sink = await services.connections.sink(comparison.query);
+    const now = Date.now();
+    const refused = await sink.write({
+      writes,
+      version: now * 1000,
+      deadline: now + WRITE_MILLIS,
+      onBadRow: 'dead-letter',
+    });
+    return writes.length - refused.length;
+  }
+  let repaired = 0;
+  for (const [lane, own] of byLane(repairs, ({ write }) => write.key, running, manifest.lanes)) {
+    repaired += (await writeBesideLane({ manifest, running, lane }, services, () => stillNeeded(own)))
+      .written;
+  }
+  return repaired;
+}

@@ -1,0 +1,158 @@
+import { loadManifest } from '../../lanes/manifest.js';
+import type { Platform } from '../../platform/platform.js';
+import { BinloomError } from '../../report/errors.js';
+import type { Job } from '../../sql/job.js';
+import type { Query, SinkPlan } from '../../sql/plan.js';
+import { awaitCaughtUp } from '../await-job.js';
+import { whileRunning } from '../background-job.js';
+import { discoverKeys } from '../bind.js';
+import { isRunning, loadCheckpoint } from '../checkpoint.js';
+import { openConnections } from '../connections.js';
+import { laneServices } from '../lane-host.js';
+import { planChanges } from '../plan-changes.js';
+import { type Surroundings, tableOf } from '../tables.js';
+import { Comparison, type Difference, isConfirmed } from './comparison.js';
+import { type Coverage, coverageOf } from './coverage.js';
+import { type RepairTools, repairOf, repairRows } from './repair.js';
+import { withShadow } from './shadow.js';
+
+const MOST_ROUNDS = 5;
+
+export interface VerifyOptions extends Surroundings {
+  readonly job: Job;
+  readonly platform: Platform;
+  readonly signal: AbortSignal;
+  readonly repair: boolean;
+  /** The platform is open for running, so a stopped job can be brought up to date before a repair. */
+  readonly mayRun: boolean;
+  /** Called before any repair of that row. */
+  onDifference(sink: SinkPlan, difference: Difference, action: 'none' | 'write' | 'delete'): void;
+}
+
+export interface SinkVerdict {
+  readonly sink: string;
+  readonly skipped: string | null;
+  readonly notes: readonly string[];
+  readonly rows: number;
+  readonly missing: number;
+  readonly extra: number;
+  readonly different: number;
+  /** Rows that changed too often to be compared. */
+  readonly changing: number;
+  readonly repaired: number;
+}
+
+const NOTHING = { rows: 0, missing: 0, extra: 0, different: 0, changing: 0, repaired: 0 };
+
+/** Recomputes each query from its sources, reading none of the job's state, and compares it with the sink. */
+export async function verifyJob(options: VerifyOptions): Promise<SinkVerdict[]> {
+  const { job, platform, log, signal, repair } = options;
+  const plan = job.plan(await discoverKeys(job, options));
+  const manifest = await loadManifest(platform.store);
+  const changed = manifest ? planChanges(manifest, plan).filter(({ change }) => change !== 'kept') : [];
+  if (changed.length > 0) {
+    const problem = `The job has changed since it last ran, at ${changed.map(({ sink }) => sink).join(', ')}.`;
+    if (repair) throw new BinloomError(problem, 'Run or deploy it first, which brings those sinks in line.');
+    log.warn(`${problem} The sinks are compared with the job as it is now.`);
+  }
+
+  const covered = plan.queries.map((query) => ({
+    query,
+    coverage: coverageOf(query, ({ endpoint }) => tableOf(endpoint, job, options).options),
+  }));
+  const checked = covered.filter(({ coverage }) => !coverage.skipped);
+  const skipped = covered
+    .filter(({ coverage }) => coverage.skipped)
+    .map(({ query, coverage }) => ({
+      ...NOTHING,
+      sink: query.sink.endpoint.name,
+      skipped: coverage.skipped,
+      notes: [],
+    }));
+  if (checked.length === 0) return skipped;
+
+  let verdicts: SinkVerdict[];
+  if (isRunning((await loadCheckpoint(platform.store)).checkpoint)) {
+    verdicts = await compare(checked, options, () => awaitCaughtUp(platform.store, { signal }));
+  } else if (repair && manifest && checked.some(({ query }) => query.kind === 'dataflow')) {
+    // A job writes only what differs from its state, so a sink that was mended ahead of it could stay wrong.
+    if (!options.mayRun) throw new BinloomError('The job is not running.', 'Start it, and then repair.');
+    verdicts = await whileRunning(options, (caughtUp, stop) =>
+      compare(checked, { ...options, signal: stop }, caughtUp),
+    );
+  } else {
+    if (manifest) log.info('The job is not running, so changes since it stopped show as differences.');
+    verdicts = await compare(checked, options, async () => {});
+  }
+  return [...verdicts, ...skipped];
+}
+
+async function compare(
+  checked: readonly { query: Query; coverage: Coverage }[],
+  options: VerifyOptions,
+  jobCaughtUp: () => Promise<void>,
+): Promise<SinkVerdict[]> {
+  const { job, platform, log } = options;
+  const real = openConnections(job, options);
+  try {
+    log.info('Recomputing the queries from their sources.');
+    return await withShadow(
+      { job, queries: checked.map(({ query }) => query), real },
+      options,
+      async (shadow) => {
+        await Promise.all([shadow.catchUp(), jobCaughtUp()]);
+        const comparisons: Comparison[] = [];
+        for (const { query, coverage } of checked) {
+          comparisons.push(new Comparison(query, coverage, (await real.sink(query)).contents!, shadow));
+          await comparisons.at(-1)!.firstPass();
+        }
+
+        // The job's place in the log, when a row is read, lies between two places that the shadow has reached.
+        let open = comparisons.some(({ suspected }) => suspected > 0);
+        let since = open ? await shadow.catchUp() : 0;
+        for (let round = 0; open && round < MOST_ROUNDS; round++) {
+          await jobCaughtUp();
+          for (const comparison of comparisons) await comparison.readAgain(since);
+          since = await shadow.catchUp();
+          open = false;
+          for (const comparison of comparisons) if ((await comparison.confirm()) > 0) open = true;
+        }
+
+        const { store, stream } = platform;
+        const services = laneServices({ ...options, config: job, store, stream }, real);
+        const tools = { manifest: await loadManifest(store), services, shadow };
+        const verdicts: SinkVerdict[] = [];
+        for (const comparison of comparisons) verdicts.push(await conclude(comparison, options, tools));
+        return verdicts;
+      },
+    );
+  } finally {
+    await real.close();
+  }
+}
+
+async function conclude(
+  comparison: Comparison,
+  options: VerifyOptions,
+  tools: RepairTools,
+): Promise<SinkVerdict> {
+  const { query, coverage } = comparison;
+  const counts = { ...NOTHING, rows: comparison.rowsRead };
+  const mayDelete = tools.services.connections.exclusive(query) !== false;
+  for await (const page of comparison.suspects.pages()) {
+    const repairs = page.filter(isConfirmed).flatMap((suspect) => {
+      counts[suspect.actual ? (suspect.expected ? 'different' : 'extra') : 'missing']++;
+      const write = options.repair ? repairOf(suspect, comparison, mayDelete) : undefined;
+      options.onDifference(query.sink, suspect, write ? (write.row ? 'write' : 'delete') : 'none');
+      return write ? [{ suspect, write }] : [];
+    });
+    counts.changing += page.filter((suspect) => !isConfirmed(suspect)).length;
+    counts.repaired += await repairRows(repairs, comparison, tools);
+  }
+  const notes = [...coverage.notes];
+  if (coverage.noRepair && counts.missing + counts.extra + counts.different > 0)
+    notes.push(`no repair: ${coverage.noRepair}`);
+  if (options.repair && !mayDelete && counts.extra > 0)
+    notes.push("extra rows stay, because 'sink.exclusive' is 'false'");
+  return { ...counts, sink: query.sink.endpoint.name, skipped: null, notes };
+}
