@@ -1,0 +1,46 @@
+import type { Command } from 'commander';
+import type { PlanChange } from '../runtime/plan-changes.js';
+import { commandLog, print } from './output.js';
+import { type Session, type StateOptions, withJob, withStateOptions } from './session.js';
+import { count, table } from './text.js';
+
+const EFFECTS: Readonly<Record<PlanChange['change'], string>> = {
+  kept: 'goes on from its state',
+  added: 'its sources are read for it; the others go on',
+  rebuilt: 'its sources are read again, and the sink is brought in line',
+  removed: 'its state is dropped, and the sink is left as it is',
+};
+
+export function registerExplain(program: Command): void {
+  const command = program
+    .command('explain')
+    .description('check a job and print its plan, without connecting to anything')
+    .argument('<job>', 'the SQL file')
+    .option('--changes', "also compare it with the job's state, and say what a run would rebuild");
+  withStateOptions(command).action(async (file: string, options: StateOptions & { changes?: boolean }) => {
+    if (Object.keys(options).length > 0) return withJob(file, options, explainChanges);
+    const { loadJob } = await import('./load-job.js');
+    const { explainPlan } = await import('../sql/explain.js');
+    print(explainPlan(loadJob(file, commandLog()).plan()).trimEnd());
+  });
+}
+
+/** Connects only to ask for the keys that the job does not declare, which are part of a query's identity. */
+async function explainChanges({ job, platform, env, readSecret, log }: Session): Promise<void> {
+  const { explainPlan } = await import('../sql/explain.js');
+  const { loadManifest } = await import('../lanes/manifest.js');
+  const { discoverKeys } = await import('../runtime/bind.js');
+  const { planChanges } = await import('../runtime/plan-changes.js');
+  const plan = job.plan(await discoverKeys(job, { env, readSecret, log }));
+  const manifest = await loadManifest(platform.store);
+  const rows = planChanges(manifest, plan).map(({ sink, change }) => ['', sink, change, EFFECTS[change]]);
+  print(
+    explainPlan(plan).trimEnd(),
+    '',
+    `Compared with the state in ${platform.description}:`,
+    ...table(rows),
+  );
+  if (manifest && manifest.lanes !== job.settings.lanes) {
+    print(`The job drains its ${count(manifest.lanes, 'lane')}, and goes on with ${job.settings.lanes}.`);
+  }
+}

@@ -1,0 +1,108 @@
+import { existsSync, writeFileSync } from 'node:fs';
+import { BinloomError, messageOf, UsageError } from '../../report/errors.js';
+import { inspectServer } from '../../sources/mysql/inspect.js';
+import { compileJob } from '../../sql/compile.js';
+import { withEnvironment } from '../../sql/connectors/reference-syntax.js';
+import type { Options } from '../../sql/job.js';
+import { commandLog, say } from '../output.js';
+import { type Family, findFamilies, type KeyedTable } from './families.js';
+import { describeMembers, jobText, qualified } from './job-text.js';
+import { checkSinkChoice, type SinkChoice, sinkOptions, verbatim } from './sink-options.js';
+
+export interface InitOptions extends SinkChoice {
+  readonly host: string;
+  readonly port: number;
+  readonly user: string;
+  readonly passwordEnv: string;
+  readonly sslMode?: string;
+  readonly sslCa?: string;
+  readonly database?: string;
+  readonly table?: string;
+  readonly force?: boolean;
+}
+
+export async function writeJob(file: string, options: InitOptions): Promise<void> {
+  checkSinkChoice(options);
+  if (file !== '-' && !options.force && existsSync(file)) {
+    throw new UsageError(`${file} already exists.`, 'Name another file, or add --force to replace it.');
+  }
+  const server = serverOptions(options);
+  const { families, keyless } = await readFamilies(withEnvironment(server, process.env), options);
+  refuseWritingToSource(families, options);
+
+  const text = jobText(families, keyless, server, options);
+  // A mistake in the sink's address shows now, and not at the first run.
+  compileJob(text, { file, env: process.env });
+  if (file === '-') {
+    process.stdout.write(text);
+    return;
+  }
+  try {
+    writeFileSync(file, text, { flag: options.force ? 'w' : 'wx' });
+  } catch (cause) {
+    throw new BinloomError(`Cannot write ${file}: ${messageOf(cause)}`, 'Name a file in a writable folder.');
+  }
+  const variables = [options.passwordEnv];
+  if ('password' in sinkOptions(options, 'any')) variables.push(options.sinkPasswordEnv);
+  say(`Wrote ${file}, which reads:`);
+  for (const family of families) say(`  ${describeMembers(family)}`);
+  say(`Next, with ${variables.join(' and ')} set: binloom check ${file}, then binloom run ${file}`);
+}
+
+function serverOptions({ host, port, user, passwordEnv, sslMode, sslCa }: InitOptions): Options {
+  if (process.env[passwordEnv] === undefined) {
+    throw new UsageError(
+      `The environment variable ${passwordEnv} is not set.`,
+      `Put the password of ${user} in it (leave it empty for none), or name another with --password-env.`,
+    );
+  }
+  return {
+    connector: 'mysql-cdc',
+    hostname: verbatim(host),
+    port: String(port),
+    username: verbatim(user),
+    password: `\${${passwordEnv}}`,
+    ...(sslMode && { 'ssl.mode': sslMode }),
+    ...(sslCa && { 'ssl.ca': verbatim(sslCa) }),
+  };
+}
+
+async function readFamilies(server: Options, { database, table, user }: InitOptions) {
+  const filter = { ...(database && { 'database-name': database }), ...(table && { 'table-name': table }) };
+  const chosen = await inspectServer({ ...server, ...filter });
+  const all = database || table ? await inspectServer(server) : chosen;
+
+  const order = new Intl.Collator('en', { numeric: true });
+  const keyed = chosen
+    .flatMap(({ key, ...rest }): KeyedTable[] => (key ? [{ ...rest, key }] : []))
+    .sort((a, b) => order.compare(qualified(a), qualified(b)));
+  const keyless = chosen.filter(({ key }) => !key);
+  for (const skipped of keyless) {
+    commandLog().warn(`${qualified(skipped)} has no key, and is left out. Add a primary key to capture it.`);
+  }
+  if (keyed.length === 0) {
+    throw new BinloomError(
+      `No table with a key was found${database || table ? ' that matches' : ''}.`,
+      `Check that --database and --table match whole names, and that ${user} may SELECT from the tables.`,
+    );
+  }
+  const names = new Set(keyed.map(qualified));
+  const others = all.filter((other) => !names.has(qualified(other)));
+  return { families: findFamilies(keyed, others), keyless };
+}
+
+/** The sinks are named after the sources, so in one database a job would write over what it reads. */
+function refuseWritingToSource(families: readonly Family[], options: InitOptions): void {
+  if (options.sink !== 'mysql') return;
+  const address = sinkOptions(options, 'any').url!.replace(/^jdbc:/, '');
+  if (!URL.canParse(address)) return;
+  const { hostname, port, pathname } = new URL(address);
+  const canonical = (host: string) => host.toLowerCase().replace('localhost', '127.0.0.1');
+  if (canonical(hostname) !== canonical(options.host) || Number(port || 3306) !== options.port) return;
+  const read = families.flatMap(({ members }) => members).find(({ database }) => pathname === `/${database}`);
+  if (!read) return;
+  throw new UsageError(
+    `The sink's database, ${read.database}, is one that the job reads.`,
+    'Name another in --sink-url, or leave this one out with --database.',
+  );
+}

@@ -1,0 +1,56 @@
+import { BinloomError, messageOf, UsageError } from '../report/errors.js';
+import type { Finding } from '../report/finding.js';
+import { discoverKeys } from '../runtime/bind.js';
+import { type Surroundings, sinkTargetOf } from '../runtime/tables.js';
+import { sinkConnector } from '../sinks/registry.js';
+import { sourceConnector } from '../sources/registry.js';
+import { connectable } from '../sql/connectors/references.js';
+import type { DiscoveredKeys, Job } from '../sql/job.js';
+
+/** Tests every table of a job, going on past failures. Throws only for a fault in the job itself. */
+export async function* jobFindings(job: Job, surroundings: Surroundings): AsyncGenerator<Finding> {
+  const tables = job.endpoints.map((endpoint) => connectable(endpoint, surroundings));
+  const read = tables.filter(({ roles }) => roles.some((role) => role !== 'sink'));
+  let failed = false;
+  for (const connector of new Set(read.map((table) => table.connector))) {
+    const own = read.filter((table) => table.connector === connector);
+    const names = own.map(({ name }) => name).join(', ');
+    const findings = await orFailure(names, async () => (await sourceConnector(connector)).check(own));
+    failed ||= findings.some(({ level }) => level === 'failure');
+    yield* findings;
+  }
+
+  let keys: DiscoveredKeys | undefined;
+  const keyFailures = await orFailure('undeclared keys', async () => {
+    keys = await discoverKeys(job, surroundings);
+    return [];
+  });
+  // After a source's failure, this would most likely say the same again.
+  if (!failed) yield* keyFailures;
+
+  for (const query of job.plan(keys).queries) {
+    const target = sinkTargetOf(query, job, surroundings);
+    const { name, connector, declaredKey } = target.table;
+    if (keys || declaredKey || query.sink.takes !== 'upserts') {
+      yield* await orFailure(name, async () => (await sinkConnector(connector)).check(target));
+    } else {
+      yield { level: 'warning', subject: name, message: 'Not tested, because its key is not known yet.' };
+    }
+  }
+}
+
+async function orFailure(
+  subject: string,
+  test: () => Promise<readonly Finding[]>,
+): Promise<readonly Finding[]> {
+  try {
+    return await test();
+  } catch (error) {
+    if (error instanceof UsageError) throw error;
+    const { problem, fix } =
+      error instanceof BinloomError
+        ? error
+        : { problem: messageOf(error), fix: 'Check the address and the login, and that the server is up.' };
+    return [{ level: 'failure', subject, message: problem, fix }];
+  }
+}
