@@ -84,6 +84,7 @@ async function runEpochs(run: Run): Promise<void> {
     const requests = await loadRequests(platform.store);
     const manifest = await adopt(run, bound, requests);
     const newLanes = manifest.lanes !== job.settings.lanes;
+    if (newLanes) log.info(`Draining the lanes, to go from ${manifest.lanes} to ${job.settings.lanes}.`);
 
     const outcome = await withLanesRunning(run, manifest, async (state, stop): Promise<Outcome> => {
       // A retired query's last writes, and a replaced task's last frames, must come before anything new.
@@ -92,7 +93,7 @@ async function runEpochs(run: Run): Promise<void> {
       if (ended !== 'caught-up' || !newLanes) return ended;
       await state.settle(stop);
       await state.changeManifest((drained) => withLanes(drained, job.settings.lanes));
-      log.info(`Drained ${manifest.lanes} lanes. Going on with ${job.settings.lanes}.`);
+      log.info('The lanes are drained.');
       return ended;
     });
     if (outcome === 'caught-up' && !newLanes) return;

@@ -1,0 +1,98 @@
+import { DeleteStreamCommand, DescribeStreamSummaryCommand } from '@aws-sdk/client-kinesis';
+import { describe, expect, test } from 'vitest';
+import { kinesisClient } from '../../lib/aws/clients.js';
+import { seededDice, startWrites } from '../e2e/random-writes.js';
+import { JOIN, MERGE, TOTALS } from '../e2e/shop.js';
+import { createWorld, useServers, type World } from '../e2e/world.js';
+import { eventually } from '../support/eventually.js';
+import { watchTable } from './sink-log.js';
+
+const servers = useServers();
+
+const IN_THE_GAP = `DELETE FROM {db}_1.orders_2 WHERE id <= 10; DELETE FROM customers WHERE id = 20;
+  UPDATE products SET price = 0.5 WHERE id = 3; INSERT INTO {db}_2.orders_1 VALUES (500, 1, 1, 1, 'new')`;
+
+async function purgeBinlog(world: World) {
+  await eventually(async () => {
+    await world.sql('FLUSH BINARY LOGS');
+    const old = await world.sql('SHOW BINARY LOGS');
+    await world.sql('FLUSH BINARY LOGS');
+    await world.sql(`PURGE BINARY LOGS TO '${old.at(-1).Log_name}'`);
+    expect((await world.sql('SHOW BINARY LOGS'))[0].Log_name).toBe(old.at(-1).Log_name);
+  });
+}
+
+describe.each([
+  { platform: 'embedded', lanes: 1 },
+  { platform: 'aws', lanes: 3 },
+] as const)('on $platform with $lanes lanes', (setup) => {
+  test('it recovers from a purged binlog with deletes in the gap, and deletes nothing else', async () => {
+    const world = await createWorld(servers, setup);
+    await world.command('run', '--until-caught-up');
+    const merged = await watchTable(servers.postgres, world.named('{db}_merged'));
+    await world.sql(IN_THE_GAP);
+    await purgeBinlog(world);
+
+    const refused = await world.command('run', '--until-caught-up');
+    expect([refused.status, refused.stderr]).toEqual([1, expect.stringContaining('resync')]);
+    expect(await world.command('resync')).toMatchObject({ status: 0 });
+    await world.assertEqual();
+    expect(await merged.count('DELETE')).toBe(10);
+  });
+
+  test('a running job takes it up, under writes, for one table', async () => {
+    const world = await createWorld(servers, setup);
+    await world.sql(`CREATE TABLE regions (id INT PRIMARY KEY); INSERT INTO regions VALUES (1), (2);
+      ALTER TABLE customers ADD region INT, ADD FOREIGN KEY (region) REFERENCES regions (id) ON DELETE CASCADE;
+      UPDATE customers SET region = 1 WHERE id <= 15`);
+    const run = await world.start();
+    await world.converge(run);
+    await world.sql('DELETE FROM regions WHERE id = 1');
+    await expect(world.assertEqual()).rejects.toThrow();
+
+    const writes = startWrites(world, seededDice());
+    expect(await world.command('resync', 'customers')).toMatchObject({ status: 0 });
+    await writes.stop();
+    await world.converge(run);
+  });
+});
+
+test.each([1, 3])('it recovers from a stream that lost its frames, on %i lanes', async (lanes) => {
+  const world = await createWorld(servers, { platform: 'aws', lanes, queries: [MERGE, JOIN, TOTALS] });
+  await world.command('run', '--until-caught-up');
+  const capture = await world.start('--capture-only');
+  const position = async () =>
+    JSON.parse((await world.command('status', '--json')).stdout).sources[0]?.position;
+  await world.sql(IN_THE_GAP);
+  const [{ Position }] = await world.sql('SHOW MASTER STATUS');
+  await eventually(async () => expect(await position()).toContain(String(Position)), {
+    signal: capture.gone,
+  });
+  await capture.stop();
+
+  const kinesis = kinesisClient({ endpoint: servers.emulators.kinesisEndpoint });
+  const stream = { StreamName: `binloom-${world.db}` };
+  await kinesis.send(new DeleteStreamCommand(stream));
+  await eventually(() => expect(kinesis.send(new DescribeStreamSummaryCommand(stream))).rejects.toThrow());
+
+  const run = await world.start();
+  await eventually(
+    async () =>
+      expect(JSON.parse((await world.command('status', '--json')).stdout).gapMillis).toBeGreaterThan(0),
+    { signal: run.gone },
+  );
+  await expect(world.assertEqual()).rejects.toThrow();
+  expect(await world.command('resync')).toMatchObject({ status: 0 });
+  await world.assertEqual();
+  expect(JSON.parse((await world.command('status', '--json')).stdout).gapMillis).toBe(0);
+});
+
+test('it names the tables when given another', async () => {
+  const world = await createWorld(servers, { queries: [MERGE] });
+  await world.command('run', '--until-caught-up');
+  const { status, stderr } = await world.command('resync', 'order');
+  expect([status, stderr]).toEqual([
+    2,
+    expect.stringContaining('Name tables as the job declares them: orders.'),
+  ]);
+});
