@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import { BinloomError } from '../../report/errors.js';
+import { settleAll } from '../../report/settle-all.js';
 import type { ConnectorSpec } from '../../sql/connectors/spec.js';
 import type { RunningFeed, Source, SourceContext, SourceStatus } from '../source.js';
 import { createDelivery } from './delivery.js';
-import { type OpenReader, settleAll } from './reader.js';
+import type { OpenReader } from './reader.js';
 import { readInRounds } from './rounds.js';
 
 const VERSION = 1;

@@ -21,9 +21,10 @@ export interface MessageReader<Cursor> {
   readonly idleMillis: number;
   /**
    * One round: delivers all that is there when it is called, and resolves to false if some of that has to
-   * wait. After any error but a `BinloomError` it is closed and called again.
+   * wait. Unless `awaited`, it may rely on what it learnt of the source a moment ago.
+   * After any error but a `BinloomError` it is closed and called again.
    */
-  readToEnd(signal: AbortSignal): Promise<boolean>;
+  readToEnd(signal: AbortSignal, awaited: boolean): Promise<boolean>;
   /** A fresh copy. Undefined until the start is known. */
   cursor(): Cursor | undefined;
   progress(): { readonly position: string | null; readonly lagMillis: number | null };
@@ -31,9 +32,3 @@ export interface MessageReader<Cursor> {
 }
 
 export type OpenReader<Cursor> = (context: ReaderContext<Cursor>) => MessageReader<Cursor>;
-
-/** Waits for every task, so that none is left running, and then throws the first failure. */
-export async function settleAll(tasks: readonly Promise<unknown>[]): Promise<void> {
-  const failure = (await Promise.allSettled(tasks)).find((result) => result.status === 'rejected');
-  if (failure) throw failure.reason;
-}

@@ -26,7 +26,7 @@ export function readInRounds(reader: MessageReader<unknown>, log: Log, onEnd: ()
 
   async function round(signal: AbortSignal): Promise<void> {
     const served = waiting.length;
-    const reachedEnd = await reader.readToEnd(signal);
+    const reachedEnd = await reader.readToEnd(signal, served > 0);
     if (signal.aborted) return;
     failures = 0;
     if (reachedEnd) {

@@ -1,0 +1,27 @@
+import { silentLog } from '../../lib/report/log.js';
+import { createDecoder } from '../../lib/sources/formats/decoder.js';
+import { filesystemSpec } from '../../lib/sql/connectors/filesystem.js';
+import { feedOf, rowText } from './rig.js';
+
+const track = { name: 'track', where: () => 'here', metadata: () => null };
+
+/** Gives each change as `+row` or `-row`, then each problem as `!column: cause`, then each warning as `?text`. */
+export function decoderFor(columns, options, rest = {}) {
+  const feed = feedOf(columns, options, rest);
+  const warnings = [];
+  const log = { ...silentLog, warn: (text) => warnings.push(`?${text}`) };
+  const { decode, changes, problems } = createDecoder([feed], filesystemSpec.source(options), log);
+  return (message) => {
+    const isRaw = message === null || typeof message === 'string' || message instanceof Uint8Array;
+    decode({ major: 1, body: isRaw ? message : JSON.stringify(message) }, track);
+    return [
+      ...changes
+        .splice(0)
+        .map(({ kind, row, prefix }) =>
+          kind === 'sweep' ? `sweep ${prefix}` : `${kind === 'put' ? '+' : '-'}${rowText(row, feed.columns)}`,
+        ),
+      ...problems.splice(0).map(({ column, cause }) => `!${column}: ${cause}`),
+      ...warnings.splice(0),
+    ];
+  };
+}
