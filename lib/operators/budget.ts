@@ -1,16 +1,16 @@
-import { approximateSize } from '../values/packing.js';
-import type { Delta, OperatorContext } from './operator.js';
+import type { OperatorContext } from './operator.js';
 
-/** What is left of one call's share of work. */
+/**
+ * What is left of one call's share of work. The input is in memory already, so one row of work for each of
+ * its rows is free, and so are the bytes of its first copy: a batch that does not grow is never cut.
+ */
 export class Budget {
   private rows: number;
   private bytes: number;
 
-  /** The input is in memory already, so one row of work for each of its rows is free, and is never cut. */
-  constructor(context: OperatorContext, input: readonly Delta[] = []) {
-    this.rows = Math.max(1, context.rowBudget) + input.length;
+  constructor(context: OperatorContext, inputRows: number) {
+    this.rows = Math.max(1, context.rowBudget) + inputRows;
     this.bytes = Math.max(1, context.byteBudget);
-    for (const { row } of input) this.bytes += approximateSize(row);
   }
 
   get spent(): boolean {

@@ -106,7 +106,7 @@ export function createRank(node: RankNode, input: PlanNode): Operator {
   return {
     route: (_port, row) => bucketOf(groupOf(row)),
     process: (_port, deltas, context) =>
-      work(tasksByGroup(netByIdentity(deltas, input.key), groupOf), startRun(context, deltas)),
+      work(tasksByGroup(netByIdentity(deltas, input.key, groupOf)), startRun(context, deltas)),
     resume: (tasks, context) => work(tasks as GroupTask[], startRun(context)),
   };
 }

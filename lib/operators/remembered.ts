@@ -51,8 +51,8 @@ function emit(row: Row, tails: readonly Tail[], sign: number, run: Run): void {
     if (bad) run.context.reject({ delta, column: bad[0], cause: bad[1] });
     else run.output.push(delta);
   }
-  const rows = Math.max(1, tails.length);
-  run.budget.spend(rows, rows * approximateSize(row) + approximateSize(tails));
+  const copiesBytes = tails.length > 1 ? (tails.length - 1) * approximateSize(row) : 0;
+  run.budget.spend(Math.max(1, tails.length), copiesBytes + approximateSize(tails));
 }
 
 /** At least one part, since an empty answer is remembered too. */

@@ -1,5 +1,6 @@
 import { BinloomError } from '../report/errors.js';
 import type { Row } from '../values/types.js';
+import type { RowDelta } from './net-deltas.js';
 import type { Delta, OperatorState, StateKey } from './operator.js';
 import { sameRow } from './row-identity.js';
 
@@ -8,6 +9,8 @@ export type BagEntry = readonly [row: Row, count: number, matches?: number];
 
 /** Stored format: the rows of one identity. That is one row, or a few while lanes race. */
 export type RowBag = readonly BagEntry[];
+
+const EMPTY: RowBag = [];
 
 export function unknownRowError(): BinloomError {
   return new BinloomError(
@@ -22,37 +25,55 @@ export function addCount(stored: number, change: number): number {
   return stored + change;
 }
 
-export function addToBag(bag: RowBag, { row, count }: Delta): RowBag {
-  const at = bag.findIndex((entry) => sameRow(entry[0], row));
+function addToBag(bag: RowBag, { row, count }: Delta): RowBag {
+  if (bag.length === 0) return [[row, addCount(0, count)]];
+  let at = 0;
+  while (at < bag.length && !sameRow(bag[at]![0], row)) at++;
   const entry = bag[at];
   if (!entry) return [...bag, [row, addCount(0, count)]];
   const total = addCount(entry[1], count);
-  if (total === 0) return bag.toSpliced(at, 1);
+  if (total === 0) return bag.length === 1 ? EMPTY : bag.toSpliced(at, 1);
   return bag.with(at, entry[2] ? [row, total, entry[2]] : [row, total]);
 }
 
-/** Applies deltas to their bags with one read, and one write for each bag. A null key skips the delta. */
-export async function editBags<D extends Delta>(
+/**
+ * Applies each identity's deltas to its bags, with one read in all and one write for each bag.
+ * A delta with no group is not stored.
+ */
+export async function editBags(
   state: OperatorState,
-  deltas: readonly D[],
-  keys: readonly (StateKey | null)[],
-  edit: (bag: RowBag, delta: D) => RowBag = addToBag,
+  identities: readonly (readonly RowDelta[])[],
+  keyOf: (delta: RowDelta) => StateKey,
+  edit: (bag: RowBag, delta: Delta) => RowBag = addToBag,
 ): Promise<void> {
-  const distinct: StateKey[] = [];
-  const seen = new Map<string, number>();
-  const places = keys.map((key) => {
-    if (!key) return -1;
-    const text = `${key.partition}\n${key.sort}`;
-    const place = seen.get(text) ?? distinct.push(key) - 1;
-    seen.set(text, place);
-    return place;
-  });
-  if (distinct.length === 0) return;
-  const bags = [...(await state.get<RowBag>(distinct))];
-  places.forEach((place, index) => {
-    if (place >= 0) bags[place] = edit(bags[place] ?? [], deltas[index]!);
-  });
-  distinct.forEach((key, place) => {
+  const keys: StateKey[] = [];
+  const places: number[] = [];
+  for (const deltas of identities) {
+    const first = keys.length;
+    for (const delta of deltas) {
+      if (delta.group === null) continue;
+      const key = keyOf(delta);
+      let place = first;
+      while (
+        place < keys.length &&
+        !(keys[place]!.sort === key.sort && keys[place]!.partition === key.partition)
+      )
+        place++;
+      if (place === keys.length) keys.push(key);
+      places.push(place);
+    }
+  }
+  if (keys.length === 0) return;
+  const bags = (await state.get<RowBag>(keys)).slice();
+  let next = 0;
+  for (const deltas of identities) {
+    for (const delta of deltas) {
+      if (delta.group === null) continue;
+      const place = places[next++]!;
+      bags[place] = edit(bags[place] ?? EMPTY, delta);
+    }
+  }
+  keys.forEach((key, place) => {
     if (bags[place]!.length > 0) state.put(key, bags[place]);
     else state.delete(key);
   });

@@ -1,4 +1,3 @@
-import type { Row } from '../values/types.js';
 import { Budget } from './budget.js';
 import type { RowDelta } from './net-deltas.js';
 import type { Delta, OperatorContext, OperatorOutput } from './operator.js';
@@ -27,10 +26,7 @@ export const Phase = { retractions: 0, updates: 1, additions: 2, arrivals: 3 } a
  * Splits a batch by group, in an order that may be cut anywhere: a row that moves to another group arrives
  * there only after every retraction, and the rest of a group's deltas stay together.
  */
-export function tasksByGroup(
-  identities: readonly (readonly RowDelta[])[],
-  groupOf: (row: Row) => string | null,
-): GroupTask[] {
+export function tasksByGroup(identities: readonly (readonly RowDelta[])[]): GroupTask[] {
   type Draft = { group: string | null; phase: number; deltas: RowDelta[] };
   const staying = new Map<string | null, Draft>();
   const arriving = new Map<string | null, Draft>();
@@ -38,7 +34,7 @@ export function tasksByGroup(
     let left: string | null | undefined;
     let leftSeveral = false;
     for (const delta of deltas) {
-      const group = groupOf(delta.row);
+      const { group } = delta;
       const elsewhere: boolean = leftSeveral || (left !== undefined && left !== group);
       const moved = delta.count > 0 && elsewhere;
       if (delta.count < 0) {
@@ -54,7 +50,9 @@ export function tasksByGroup(
       } else drafts.set(group, { group, phase, deltas: [delta] });
     }
   }
-  return [...staying.values(), ...arriving.values()].sort((a, b) => a.phase - b.phase);
+  const phases: Draft[][] = [[], [], [], [...arriving.values()]];
+  for (const draft of staying.values()) phases[draft.phase]!.push(draft);
+  return ([] as Draft[]).concat(...phases);
 }
 
 /** One call of an operator. */
@@ -64,8 +62,8 @@ export interface Run {
   readonly output: Delta[];
 }
 
-export function startRun(context: OperatorContext, input?: readonly Delta[]): Run {
-  return { context, budget: new Budget(context, input), output: [] };
+export function startRun(context: OperatorContext, input: readonly Delta[] = []): Run {
+  return { context, budget: new Budget(context, input.length), output: [] };
 }
 
 function nextWindow<T extends Task>(tasks: readonly T[], size: number): T[] {

@@ -6,7 +6,6 @@ import type { BadRow, Operator } from '../operator.js';
 import { type Answer, type Question, remembering, type Tail } from '../remembered.js';
 import type { RowBag } from '../row-bag.js';
 import { identityBucket } from '../row-identity.js';
-import { tasksByGroup } from '../tasks.js';
 import { compileCondition, joinKeyOf, nullRow } from './pairing.js';
 import { joinSide } from './side.js';
 
@@ -56,8 +55,8 @@ export function createLookupJoin(
   return {
     async process(port, deltas, context) {
       if (port === 0) return facts.process(port, deltas, context);
-      const tasks = tasksByGroup(netByIdentity(deltas, right.key), (row) => joinKeyOf(row, node.rightKey));
-      await dimension.store(context.state, tasks);
+      const net = netByIdentity(deltas, right.key, (row) => joinKeyOf(row, node.rightKey));
+      await dimension.store(context.state, net);
       return { deltas: [] };
     },
     resume: facts.resume,

@@ -2,8 +2,8 @@ import type { JoinNode, PlanNode } from '../../sql/plan.js';
 import { bucketOf } from '../../values/key-text.js';
 import { approximateSize } from '../../values/packing.js';
 import type { Row } from '../../values/types.js';
-import { netByIdentity } from '../net-deltas.js';
-import type { Delta, Operator, OperatorOutput, OperatorState, StateKey, StatePage } from '../operator.js';
+import { netByIdentity, type RowDelta } from '../net-deltas.js';
+import type { Delta, Operator, OperatorOutput, OperatorState, StatePage } from '../operator.js';
 import { type BagEntry, editBags, type RowBag } from '../row-bag.js';
 import { identityBucket, sameRow } from '../row-identity.js';
 import { type GroupTask, Phase, pageLimit, type Run, runTasks, startRun, tasksByGroup } from '../tasks.js';
@@ -42,11 +42,12 @@ interface View {
   pair(own: Row, other: Row): Row;
 }
 
-/** Stores the tasks' rows, and marks the tasks that fill an empty key or empty one. */
-async function storeRows(view: View, tasks: JoinTask[], state: OperatorState): Promise<JoinTask[]> {
+/** Stores a batch, and returns its tasks, marking those that fill an empty key or empty one. */
+async function storeRows(view: View, net: RowDelta[][], state: OperatorState): Promise<JoinTask[]> {
   const { side } = view.own;
+  const tasks = tasksByGroup(net);
   if (!view.other.outer || view.counted) {
-    await side.store(state, tasks);
+    await side.store(state, net);
     return tasks;
   }
   const first = new Map(tasks.toReversed().map((task) => [task.group, task]));
@@ -58,7 +59,7 @@ async function storeRows(view: View, tasks: JoinTask[], state: OperatorState): P
     return some.filter((_, index) => pages[index]!.entries.length === 0);
   };
   const flipping = new Set(await withEmptyKey(adding));
-  await side.store(state, tasks);
+  await side.store(state, net);
   for (const task of await withEmptyKey(removing)) flipping.add(task);
   return tasks.map((task) =>
     flipping.has(task) ? { ...task, padding: task.phase === Phase.retractions ? 1 : -1 } : task,
@@ -113,20 +114,20 @@ function joinPage(
   run: Run,
 ): JoinTask[] {
   let ownBytes = 0;
-  for (const delta of task.deltas) ownBytes += approximateSize(delta.row);
   let { above } = task;
   for (const { sort, value: bag } of page.entries) {
     if (run.budget.spent) return [{ ...task, above, matches }];
     const otherBytes = task.deltas.length * approximateSize(bag);
     const split = otherBytes > run.context.byteBudget && halves({ ...task, above, matches });
     if (split) return split;
+    if (above !== undefined) ownBytes ||= approximateSize(task.deltas);
     run.budget.spend(task.deltas.length, ownBytes + otherBytes);
     let changed = bag;
     for (let i = 0; i < bag.length; i++) {
       const entry = meet(view, task, bag[i]!, matches, run);
       if (entry !== bag[i]) changed = changed.with(i, entry);
     }
-    if (changed !== bag) run.context.state.put({ ...view.other.side.keyOf(task.group!, ''), sort }, changed);
+    if (changed !== bag) view.other.side.replace(run.context.state, task.group!, sort, changed);
     above = sort;
   }
   return page.more ? [{ ...task, above, matches }] : [];
@@ -141,8 +142,7 @@ async function advance(view: View, window: readonly JoinTask[], run: Run): Promi
   const { own, other } = view;
   const pages = await other.side.read(run.context.state, window, pageLimit(run, window));
   const unfinished: JoinTask[] = [];
-  const matched: Delta[] = [];
-  const matchedKeys: StateKey[] = [];
+  const matched: RowDelta[][] = [];
   for (const [index, task] of window.entries()) {
     if (unfinished.length > 0 && unfinished[0]!.phase < task.phase) {
       unfinished.push(task);
@@ -152,15 +152,17 @@ async function advance(view: View, window: readonly JoinTask[], run: Run): Promi
     const rest = joinPage(view, task, pages[index]!, matches, run);
     unfinished.push(...rest);
     if (rest.length > 0 || !matches) continue;
-    for (const [at, { id, row, count }] of task.deltas.entries()) {
-      if (matches[at] === 0) run.output.push({ row: view.pair(row, other.nulls), count });
-      else if (view.counted && count > 0) {
-        matched.push({ row, count: matches[at]! });
-        matchedKeys.push(own.side.keyOf(task.group!, id));
+    for (let at = 0; at < matches.length; at++) {
+      const delta = task.deltas[at]!;
+      if (matches[at] === 0) run.output.push({ row: view.pair(delta.row, other.nulls), count: delta.count });
+      else if (view.counted && delta.count > 0) {
+        const sameIdentity = matched.at(-1)?.[0]!.id === delta.id;
+        if (!sameIdentity) matched.push([]);
+        matched.at(-1)!.push({ ...delta, count: matches[at]! });
       }
     }
   }
-  await editBags(run.context.state, matched, matchedKeys, setMatches);
+  await own.side.store(run.context.state, matched, setMatches);
   return unfinished;
 }
 
@@ -193,9 +195,8 @@ export function createJoin(node: JoinNode, inputs: readonly PlanNode[], timeZone
       return key === null ? identityBucket(row, inputs[port]!.key) : bucketOf(key);
     },
     async process(port, deltas, context) {
-      const net = netByIdentity(deltas, inputs[port]!.key);
-      const grouped = tasksByGroup(net, (row) => joinKeyOf(row, joinKeys[port]!));
-      const tasks = await storeRows(views[port]!, grouped, context.state);
+      const net = netByIdentity(deltas, inputs[port]!.key, (row) => joinKeyOf(row, joinKeys[port]!));
+      const tasks = await storeRows(views[port]!, net, context.state);
       return work({ port, tasks }, startRun(context, deltas));
     },
     resume: (saved, context) => work(saved as Work, startRun(context)),

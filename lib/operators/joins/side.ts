@@ -1,14 +1,21 @@
-import type { OperatorState, StateKey, StatePage } from '../operator.js';
+import type { RowDelta } from '../net-deltas.js';
+import type { Delta, OperatorState, StatePage } from '../operator.js';
 import { editBags, type RowBag } from '../row-bag.js';
 import { shortName } from '../row-identity.js';
-import type { GroupTask, Task } from '../tasks.js';
+import type { Task } from '../tasks.js';
 
 const NO_ROWS: StatePage<RowBag> = { entries: [], more: false };
 
 /** One input's rows, by join key and then by identity. Rows with a NULL key are not kept. */
 export interface JoinSide {
-  keyOf(group: string, id: string): StateKey;
-  store(state: OperatorState, tasks: readonly GroupTask[]): Promise<void>;
+  /** Adds the deltas to their bags, unless `edit` says otherwise. */
+  store(
+    state: OperatorState,
+    identities: readonly (readonly RowDelta[])[],
+    edit?: (bag: RowBag, delta: Delta) => RowBag,
+  ): Promise<void>;
+  /** Overwrites an entry of a page. */
+  replace(state: OperatorState, group: string, sort: string, bag: RowBag): void;
   /** For each task, the next page of the rows that have its join key. */
   read(state: OperatorState, tasks: readonly Task[], limit: number): Promise<StatePage<RowBag>[]>;
 }
@@ -36,19 +43,9 @@ export function joinSide(
   }
 
   return {
-    keyOf,
-    store(state, tasks) {
-      const deltas = [];
-      const keys = [];
-      for (const task of tasks) {
-        if (task.group === null) continue;
-        for (const delta of task.deltas) {
-          deltas.push(delta);
-          keys.push(keyOf(task.group, delta.id));
-        }
-      }
-      return editBags(state, deltas, keys);
-    },
+    replace: (state, group, sort, bag) => state.put({ partition: prefix + group, sort }, bag),
+    store: (state, identities, edit) =>
+      editBags(state, identities, ({ group, id }) => keyOf(group!, id), edit),
     async read(state, tasks, limit) {
       const matchable = tasks.filter((task) => task.group !== null);
       const pages = matchable.length > 0 ? await readPages(state, matchable, limit) : [];

@@ -4,7 +4,7 @@ import { approximateSize } from '../../values/packing.js';
 import { millisOf, momentFromMillis, momentOf, timestampText } from '../../values/temporal.js';
 import type { Row } from '../../values/types.js';
 import { netByIdentity, type RowDelta } from '../net-deltas.js';
-import type { Delta, Operator, OperatorContext, OperatorOutput, StateKey } from '../operator.js';
+import type { Delta, Operator, OperatorContext, OperatorOutput } from '../operator.js';
 import { editBags, type RowBag } from '../row-bag.js';
 import { identityBucket, sameRow, shortName } from '../row-identity.js';
 import { pageLimit, type Run, runTasks, startRun, type Task } from '../tasks.js';
@@ -57,6 +57,7 @@ export function createTemporalJoin(
   const [left, right] = inputs as [PlanNode, PlanNode];
   const condition = compileCondition(node.condition, timeZone);
   const nulls = nullRow(right.columns.length - 1);
+  const timeColumn = left.columns[node.leftTime]!.name;
   const timeOf = (row: Row) => row[node.leftTime] as string;
   const leftGroup = (row: Row) => (timeOf(row) === null ? null : joinKeyOf(row, node.leftKey));
 
@@ -64,40 +65,30 @@ export function createTemporalJoin(
     const joined = version && row.concat(version);
     if (joined && condition(joined, count, run.context)) run.output.push({ row: joined, count });
     else if (node.type === 'left') run.output.push({ row: row.concat(nulls), count });
-    run.budget.spend(1, approximateSize(joined ?? row));
+    run.budget.spend(1, approximateSize(version));
   }
 
   async function joinRows(window: readonly RowsTask[], run: Run): Promise<readonly RowsTask[]> {
-    const groups = window.flatMap((task) =>
-      task.deltas.map(({ row }) => ({ group: leftGroup(row), time: timeOf(row) })),
-    );
-    const moments = groups.filter(
-      (moment): moment is { group: string; time: string } => moment.group !== null,
+    const moments = window.flatMap(({ deltas }) =>
+      deltas.flatMap(({ group, row }) => (group === null ? [] : [{ group, time: timeOf(row) }])),
     );
     const versions = await versionsAt(run.context.state, moments);
-    const stored: Delta[] = [];
-    const keys: StateKey[] = [];
-    let [done, nextGroup, nextVersion] = [0, 0, 0];
-    for (; done < window.length && !run.budget.spent; done++) {
-      for (const { id, row, count } of window[done]!.deltas) {
-        const { group, time } = groups[nextGroup++]!;
-        const version = group === null ? null : (versions[nextVersion++]?.value ?? null);
-        if (version === FORGOTTEN) {
-          run.context.reject({
-            delta: { row, count },
-            column: left.columns[node.leftTime]!.name,
-            cause: TOO_OLD,
-          });
-          continue;
-        }
-        emit(row, version, count, run);
-        if (group === null) continue;
-        stored.push({ row, count });
-        keys.push({ partition: leftPartition(group), sort: `${time} ${shortName(id)}` });
-      }
+    let next = 0;
+    const accept = ({ group, row, count }: RowDelta) => {
+      const version = group === null ? null : (versions[next++]?.value ?? null);
+      if (version !== FORGOTTEN) emit(row, version, count, run);
+      else run.context.reject({ delta: { row, count }, column: timeColumn, cause: TOO_OLD });
+      return version !== FORGOTTEN;
+    };
+    const accepted: RowDelta[][] = [];
+    while (accepted.length < window.length && !run.budget.spent) {
+      accepted.push(window[accepted.length]!.deltas.filter(accept));
     }
-    await editBags(run.context.state, stored, keys);
-    return window.slice(done);
+    await editBags(run.context.state, accepted, ({ group, id, row }) => ({
+      partition: leftPartition(group!),
+      sort: `${timeOf(row)} ${shortName(id)}`,
+    }));
+    return window.slice(accepted.length);
   }
 
   function versionTasks(deltas: readonly Delta[], context: OperatorContext): VersionsTask[] {
@@ -143,6 +134,7 @@ export function createTemporalJoin(
       run.budget.spend(1, approximateSize(bag));
       return;
     }
+    run.budget.spend(0, 2 * approximateSize(bag));
     for (const [row, count] of bag) {
       emit(row, before, -count, run);
       emit(row, after, count, run);
@@ -211,7 +203,10 @@ export function createTemporalJoin(
       const run = startRun(context, deltas);
       if (port === 1)
         return work({ port, tasks: await withoutForgotten(versionTasks(deltas, context), context) }, run);
-      const tasks = netByIdentity(deltas, left.key).map((net) => ({ group: net[0]!.id, deltas: net }));
+      const tasks = netByIdentity(deltas, left.key, leftGroup).map((net) => ({
+        group: net[0]!.id,
+        deltas: net,
+      }));
       return work({ port: 0, tasks }, run);
     },
     resume: (saved, context) => work(saved as Work, startRun(context)),
