@@ -4,7 +4,7 @@ import { approximateSize } from '../../values/packing.js';
 import type { Row } from '../../values/types.js';
 import { netByIdentity, type RowDelta } from '../net-deltas.js';
 import type { Delta, Operator, OperatorOutput, OperatorState, StatePage } from '../operator.js';
-import { type BagEntry, editBags, type RowBag } from '../row-bag.js';
+import type { BagEntry, RowBag } from '../row-bag.js';
 import { identityBucket, sameRow } from '../row-identity.js';
 import { type GroupTask, Phase, pageLimit, type Run, runTasks, startRun, tasksByGroup } from '../tasks.js';
 import { type Condition, compileCondition, joinKeyOf, nullRow } from './pairing.js';
@@ -156,7 +156,7 @@ async function advance(view: View, window: readonly JoinTask[], run: Run): Promi
       const delta = task.deltas[at]!;
       if (matches[at] === 0) run.output.push({ row: view.pair(delta.row, other.nulls), count: delta.count });
       else if (view.counted && delta.count > 0) {
-        const sameIdentity = matched.at(-1)?.[0]!.id === delta.id;
+        const sameIdentity = matched.at(-1)?.[0]?.id === delta.id;
         if (!sameIdentity) matched.push([]);
         matched.at(-1)!.push({ ...delta, count: matches[at]! });
       }
