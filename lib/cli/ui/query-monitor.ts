@@ -6,6 +6,7 @@ import type { SqlType, Value } from '../../values/types.js';
 
 const KEPT_ROWS = 6;
 const KEPT_CHARACTERS = 200;
+const TITLE_AND_DETAIL = /^(\w+ (?:temporal |lookup )?join|Top \d+|Union all|\w*) ?(.*)$/s;
 
 interface GraphNode {
   readonly kind: 'from' | 'step' | 'to';
@@ -79,6 +80,7 @@ function graphOf(query: Query): GraphNode[] {
   return query.nodes.map((node) => {
     if (node.kind === 'source') return from(node.feed);
     if (node.kind === 'sink') return to(node.inputs);
-    return { kind: 'step', inputs: node.inputs, ...describeNode(node, query) };
+    const [, title, detail] = TITLE_AND_DETAIL.exec(describeNode(node, query))!;
+    return { kind: 'step', title: title!, detail: detail!, inputs: node.inputs };
   });
 }
