@@ -1,0 +1,118 @@
+import { SqlError } from '../sql-error.js';
+import type { CreateTable, CreateView, Drop, Statement } from '../syntax/tree.js';
+import { bindView } from './bind-from.js';
+import { type BoundInsert, bindInsert, bindPrint } from './bind-insert.js';
+import { createBinder } from './bind-query.js';
+import { checkTable } from './bind-table.js';
+import type { JobContext } from './binder.js';
+import { Catalog, checkCatalog, type Entry } from './catalog.js';
+import { defineTable, type Table } from './table.js';
+import { withLike } from './table-like.js';
+
+export interface BoundStatements {
+  readonly inserts: readonly BoundInsert[];
+  /** All that were declared, but for those that only serve as the pattern of a `LIKE`. */
+  readonly tables: ReadonlySet<Table>;
+}
+
+/** Runs through the statements in order, as the SQL client would. `SET` is read apart. */
+export function bindStatements(context: JobContext, statements: readonly Statement[]): BoundStatements {
+  const inserts: BoundInsert[] = [];
+  const tables = new Set<Table>();
+  const permanent = new Set<Entry>();
+  let catalog = new Catalog();
+  let openSet: number | undefined;
+
+  function create(statement: CreateTable | CreateView): void {
+    const { path, temporary, ifNotExists } = statement;
+    const existing = catalog.find(path);
+    if (existing && !(temporary && permanent.has(existing))) {
+      if (ifNotExists) return;
+      throw new SqlError(
+        path[0]!.at,
+        `There is already a ${existing.kind} named ${catalog.fullName(path)}.`,
+        'Give it another name.',
+      );
+    }
+    const entry = statement.kind === 'create-table' ? createTable(statement) : createView(statement);
+    if (!temporary) permanent.add(entry);
+    catalog = catalog.with(path, entry);
+  }
+
+  function createTable(statement: CreateTable): Table {
+    let whole = statement;
+    if (statement.like) {
+      const other = catalog.get(statement.like.path);
+      if (other.kind === 'view')
+        throw new SqlError(statement.like.path[0]!.at, 'LIKE cannot copy a view.', 'Name a table.');
+      tables.delete(other);
+      whole = withLike(statement, statement.like, other);
+    }
+    context.budget.spend(whole.options.length, statement.at);
+    const table = defineTable(catalog.fullName(statement.path), whole, context.notices);
+    checkTable(context, table);
+    tables.add(table);
+    return table;
+  }
+
+  function createView({ query, columns }: CreateView): Entry {
+    const view = { kind: 'view', query, columns, catalog } as const;
+    bindView(createBinder(context), view);
+    return view;
+  }
+
+  function drop({ path, what, ifExists }: Drop): void {
+    if (ifExists && !catalog.find(path)) return;
+    const { kind } = catalog.get(path);
+    if (kind !== what)
+      throw new SqlError(
+        path[0]!.at,
+        `${catalog.fullName(path)} is a ${kind}.`,
+        `Write DROP ${kind.toUpperCase()}.`,
+      );
+    catalog = catalog.with(path, null);
+  }
+
+  for (const statement of statements) {
+    switch (statement.kind) {
+      case 'create-table':
+      case 'create-view':
+        create(statement);
+        break;
+      case 'drop':
+        drop(statement);
+        break;
+      case 'use':
+        catalog = catalog.using(statement.path);
+        break;
+      case 'use-catalog':
+        checkCatalog(statement.path[0]!);
+        break;
+      case 'insert':
+        inserts.push(bindInsert(createBinder(context), catalog, statement));
+        break;
+      case 'query':
+        inserts.push(bindPrint(createBinder(context), catalog, statement.at, statement.query));
+        break;
+      case 'begin-set':
+        if (openSet !== undefined) throw unclosedSet(openSet);
+        openSet = statement.at;
+        break;
+      case 'end-set':
+        if (openSet === undefined)
+          throw new SqlError(statement.at, 'This END closes no statement set.', 'Remove it.');
+        openSet = undefined;
+        break;
+      case 'set':
+      case 'reset':
+      case 'create-database':
+        break;
+    }
+  }
+  if (openSet !== undefined) throw unclosedSet(openSet);
+  return { inserts, tables };
+}
+
+function unclosedSet(at: number): SqlError {
+  return new SqlError(at, 'This statement set is never closed.', 'Add END; after its last INSERT.');
+}

@@ -1,0 +1,133 @@
+import { isText } from '../../values/families.js';
+import { aggregateType, buildCall, literal } from '../functions/index.js';
+import type { AggregateCall, Expr } from '../plan.js';
+import { isMovable } from '../planning/conditions.js';
+import { ExprNumbers, rewrite } from '../planning/expressions.js';
+import type { BoundAggregate, Relation } from '../planning/relation.js';
+import { SqlError } from '../sql-error.js';
+import type { Call } from '../syntax/tree.js';
+import { bindCondition, bindExpression, type Clause } from './bind-expression.js';
+import { type JobContext, stacked, withPins } from './binder.js';
+
+/** Gathers a SELECT's groups and aggregate calls, and rewrites its expressions over them. */
+export class Grouping {
+  private readonly numbers = new ExprNumbers();
+  private readonly groups = new Map<
+    number,
+    { readonly expr: Expr; readonly output: Expr & { index: number } }
+  >();
+  private readonly calls = new Map<string, BoundAggregate>();
+  private readonly callFields = new Set<number>();
+
+  constructor(private readonly context: JobContext) {}
+
+  get hasCalls(): boolean {
+    return this.calls.size > 0;
+  }
+
+  /** Gives the group's column. */
+  addGroup(expr: Expr, name: string): Expr {
+    const number = this.numbers.of(expr);
+    if (!this.groups.has(number))
+      this.groups.set(number, { expr, output: this.context.fields.add(name, expr.type) });
+    return this.groups.get(number)!.output;
+  }
+
+  /** Gives the call's column. `rows` is for the arguments, which see the rows of a group. */
+  addCall(call: Call, rows: Clause): Expr {
+    const bound = this.bindCall(call, { ...rows, name: `the argument of ${call.name}` });
+    const { name, args, distinct, filter, separator, type } = bound;
+    const signature = JSON.stringify([
+      name,
+      distinct,
+      separator,
+      filter && this.numbers.of(filter),
+      args.map((arg) => this.numbers.of(arg)),
+    ]);
+    if (!this.calls.has(signature)) {
+      const read = args.map((arg) => (arg.kind === 'column' ? this.context.fields.nameOf(arg.index) : '…'));
+      const field = this.context.fields.add(`${name}(${read.join(', ').slice(0, 200) || '*'})`, type).index;
+      this.calls.set(signature, { ...bound, field });
+      this.callFields.add(field);
+    }
+    return { kind: 'column', index: this.calls.get(signature)!.field, type };
+  }
+
+  /** Throws if the expression reads a column that has several values in a group. */
+  overGroups(expr: Expr, at: number, alsoKnown?: number): Expr {
+    return rewrite(expr, (part) => {
+      if (part.kind === 'literal') return part;
+      const group = this.groups.get(this.numbers.of(part));
+      if (group || part.kind === 'call') return group?.output;
+      if (this.callFields.has(part.index) || part.index === alsoKnown) return part;
+      const name = this.context.fields.nameOf(part.index);
+      throw new SqlError(
+        at,
+        `Column ${name} is neither in GROUP BY nor inside an aggregate.`,
+        `Add it to GROUP BY, or write MAX(${name}).`,
+      );
+    });
+  }
+
+  relation(below: Relation, at: number): Relation {
+    const [input, parts] = withPins(this.context, below, (pinned) => ({
+      groups: [...this.groups.values()].map(({ expr, output }) => ({
+        field: output.index,
+        expr: pinned(expr),
+      })),
+      calls: [...this.calls.values()].map((call) => ({
+        ...call,
+        args: call.args.map(pinned),
+        filter: call.filter && pinned(call.filter),
+      })),
+    }));
+    return stacked({ kind: 'aggregate', at, input, ...parts });
+  }
+
+  private bindCall(call: Call, clause: Clause): Omit<BoundAggregate, 'field'> {
+    const name = call.name as AggregateCall['name'];
+    const [first] = call.args;
+    const countsRows =
+      name === 'COUNT' &&
+      !call.distinct &&
+      call.args.length <= 1 &&
+      (!first || (first.kind === 'star' && first.qualifier.length === 0));
+    const written = countsRows ? [] : call.args.map((arg) => bindExpression(this.context, clause, arg));
+    if (name === 'COUNT' && !countsRows && (call.distinct ? written.length === 0 : written.length > 1)) {
+      throw new SqlError(
+        call.at,
+        'COUNT takes one argument, or several after DISTINCT.',
+        'Write COUNT(*), COUNT(a) or COUNT(DISTINCT a, b).',
+      );
+    }
+    const type = aggregateType(
+      name,
+      written.map((arg) => arg.type),
+    );
+    const filter = call.filter
+      ? bindCondition(this.context, { ...clause, name: 'FILTER' }, call.filter)
+      : null;
+    const distinct = call.distinct === true && name !== 'MIN' && name !== 'MAX';
+    const isConstantCount =
+      name === 'COUNT' && !distinct && written[0]?.kind === 'literal' && written[0].text !== null;
+    const args = isConstantCount ? [] : written.slice(0, name === 'LISTAGG' ? 1 : undefined);
+    return {
+      name,
+      // An argument is computed for every row, so one that can fail is kept from the rows that FILTER drops.
+      args: args.map((arg) =>
+        filter && !isMovable(arg) ? buildCall('CASE', [filter, arg, literal(null, arg.type)]) : arg,
+      ),
+      distinct,
+      filter,
+      separator: name === 'LISTAGG' ? separatorOf(call, written) : null,
+      type,
+    };
+  }
+}
+
+function separatorOf({ at }: Call, [, separator, ...more]: readonly Expr[]): string {
+  if (!separator) return ',';
+  if (more.length === 0 && separator.kind === 'literal' && isText(separator.type) && separator.text !== null)
+    return separator.text;
+  throw new SqlError(at, "LISTAGG's separator must be one quoted string.", "Write LISTAGG(name, ';').");
+}

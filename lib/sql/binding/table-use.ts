@@ -1,0 +1,105 @@
+import { canonicalValue, findOption } from '../connectors/option-rules.js';
+import { type Environment, withEnvironment } from '../connectors/reference-syntax.js';
+import { connectorSpec, endpointIdentity } from '../connectors/registry.js';
+import type { ConnectorSpec } from '../connectors/spec.js';
+import type { Endpoint, Options } from '../job.js';
+import { type Notice, SqlError } from '../sql-error.js';
+import { nearest } from '../suggestion.js';
+import type { Property } from '../syntax/tree.js';
+import { atValue, checkOption, type OptionTable } from './options.js';
+import { optionMap, type Table } from './table.js';
+
+/** A table at one place in a query, with any `OPTIONS` hint applied and its options checked. */
+export interface TableUse {
+  readonly table: Table;
+  readonly connector: string;
+  readonly spec: ConnectorSpec;
+  /** A hint changes an option that Binloom reads. */
+  readonly hinted: boolean;
+  readonly properties: ReadonlyMap<string, Property>;
+  /** As written. */
+  readonly options: Options;
+  /** With `${NAME}` resolved where the environment has it. */
+  readonly resolved: Options;
+  readonly identity: string;
+}
+
+const OF_EVERY_CONNECTOR: OptionTable = {
+  connector: { use: 'supported', value: 'text' },
+  'property-version': { use: 'ignored' },
+};
+
+function connectorOf(table: Table, properties: ReadonlyMap<string, Property>): Property {
+  const connector = properties.get('connector');
+  if (connector) return connector;
+  const meant =
+    properties.get('connector.type') ?? properties.get(nearest('connector', properties.keys()) ?? '');
+  const problem = `Table ${table.name} has no 'connector' option.`;
+  if (meant) throw new SqlError(meant.key.at, problem, "Did you mean 'connector'?");
+  throw new SqlError(table.at, problem, "Add WITH ('connector' = '…') and that connector's options.");
+}
+
+export function useTable(
+  table: Table,
+  hints: readonly Property[],
+  env: Environment,
+  notices: Notice[],
+): TableUse {
+  const properties = new Map([...table.options, ...optionMap(hints)]);
+  const written = Object.fromEntries([...properties].map(([key, { value }]) => [key, value.text]));
+  const resolved = withEnvironment(written, env);
+  const connectorProperty = connectorOf(table, properties);
+  const connector = resolved.connector!.trim().toLowerCase();
+  const spec = atValue(connectorProperty, '', () => connectorSpec(connector));
+
+  const known: OptionTable = {
+    ...OF_EVERY_CONNECTOR,
+    ...(spec.sink?.(resolved) === 'upserts' && { 'sink.exclusive': { use: 'supported', value: 'boolean' } }),
+    ...spec.options(resolved),
+  };
+  // A wrong format makes that format's options unknown, so the options that are required come first.
+  const isRequired = (key: string) => {
+    const option = findOption(known, key);
+    return Number(option?.use === 'supported' && option.required === true);
+  };
+  for (const [key, property] of [...properties].sort(([a], [b]) => isRequired(b) - isRequired(a))) {
+    checkOption(known, `the connector '${connector}'`, property, resolved[key]!, notices);
+  }
+  const missing = Object.keys(known).filter((key) => isRequired(key) && !properties.has(key));
+  if (missing.length > 0) {
+    const list = missing.map((key) => `'${key}'`).join(', ');
+    throw new SqlError(
+      table.at,
+      `Table ${table.name} lacks options that '${connector}' needs.`,
+      `Add ${list}.`,
+    );
+  }
+
+  const matters = ({ key, value }: Property) =>
+    findOption(known, key.text)?.use !== 'ignored' && table.options.get(key.text)?.value.text !== value.text;
+  const hinted = hints.some(matters);
+  const kept = Object.keys(written).filter((key) => hinted || table.options.has(key));
+  const options = Object.fromEntries(
+    kept.map((key) => [key, canonicalValue(findOption(known, key), written[key]!)]),
+  );
+  const identity = endpointIdentity({ connector, options }, env);
+  return {
+    table,
+    connector,
+    spec,
+    hinted,
+    properties,
+    options,
+    resolved: withEnvironment(options, env),
+    identity,
+  };
+}
+
+/** The rules that span options, which may depend on what the table is used for. */
+export function checkRole(
+  { spec, resolved, properties, table }: TableUse,
+  role: Endpoint['roles'][number],
+): void {
+  const [first] = spec.validate?.(resolved, role) ?? [];
+  if (first) throw new SqlError(properties.get(first.option)?.key.at ?? table.at, first.problem, first.fix);
+}

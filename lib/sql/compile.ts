@@ -1,0 +1,96 @@
+import { type BoundJob, bindJob } from './binding/bind-job.js';
+import { bindSettings } from './binding/settings.js';
+import type { Environment } from './connectors/reference-syntax.js';
+import { JobText, printable } from './excerpt.js';
+import type { DiscoveredKeys, Endpoint, Job } from './job.js';
+import { jobTooLarge } from './job-file.js';
+import { Budget, LIMITS } from './limits.js';
+import type { Plan } from './plan.js';
+import { Fields } from './planning/fields.js';
+import { planQuery } from './planning/plan-query.js';
+import { type Notice, SqlError } from './sql-error.js';
+import { parse } from './syntax/parse.js';
+
+export interface CompileOptions {
+  /** Shown in errors, and the job's name unless `pipeline.name` is set. */
+  readonly file: string;
+  readonly env: Environment;
+}
+
+/** Opens no connection. Throws a `UsageError` that shows the place of the first mistake. */
+export function compileJob(written: string, options: CompileOptions): Job {
+  if (Buffer.byteLength(written) > LIMITS.jobBytes) throw jobTooLarge(options.file);
+  const text = written.replace(/^\ufeff/, '');
+  const jobText = new JobText(text, options.file);
+  const located = <T>(action: () => T): T => {
+    try {
+      return action();
+    } catch (error) {
+      throw error instanceof SqlError ? jobText.usageError(error) : error;
+    }
+  };
+
+  return located(() => {
+    const { statements, notices } = parse(text);
+    const { settings, timeZone } = bindSettings(statements, options, notices);
+    const fields = new Fields();
+    const bound = bindJob(
+      { env: options.env, fields, budget: new Budget(), notices },
+      statements,
+      text.trimEnd().length,
+    );
+
+    const planWith = (keys: DiscoveredKeys | undefined, warnings: Notice[]): Plan => {
+      const budget = new Budget();
+      const queries = bound.queries.map((query) =>
+        planQuery(query, timeZone, {
+          fields,
+          budget,
+          keys,
+          endpointOf: (use) => ({
+            name: bound.names.get(use)!,
+            connector: use.connector,
+            identity: use.identity,
+          }),
+          warn: (at, warning) => warnings.push({ level: 'warning', at, text: warning }),
+        }),
+      );
+      return { queries };
+    };
+    const provisional = planWith(undefined, notices);
+    return {
+      settings,
+      endpoints: endpointsOf(provisional, bound),
+      notices: readyToPrint(notices, jobText),
+      plan: (keys) => (keys ? located(() => planWith(keys, [])) : provisional),
+    };
+  });
+}
+
+function endpointsOf({ queries }: Plan, { names }: BoundJob): Endpoint[] {
+  const nodes = queries.flatMap((query) => (query.kind === 'dataflow' ? query.nodes : []));
+  const byRole = {
+    source: new Set(queries.flatMap(({ feeds }) => feeds.map(({ endpoint }) => endpoint.name))),
+    lookup: new Set(nodes.flatMap((node) => (node.kind === 'remote-lookup' ? node.table.endpoint.name : []))),
+    sink: new Set(queries.map(({ sink }) => sink.endpoint.name)),
+  };
+  const uses = new Map([...names].map(([use, name]) => [name, use]));
+  return [...uses.keys()].sort().flatMap((name) => {
+    const { connector, options, table } = uses.get(name)!;
+    const roles = (['source', 'lookup', 'sink'] as const).filter((role) => byRole[role].has(name));
+    return roles.length > 0
+      ? { name, connector, options, roles, columns: table.columns, declaredKey: table.key }
+      : [];
+  });
+}
+
+/** In the order of the file. A notice is given once, and a warning once for each place. */
+function readyToPrint(notices: readonly Notice[], jobText: JobText): Job['notices'] {
+  const distinct = new Map<string, Job['notices'][number]>();
+  for (const { level, at, text } of notices.toSorted((a, b) => a.at - b.at)) {
+    const identity = level === 'notice' ? text : `${at} ${text}`;
+    if (!distinct.has(identity))
+      distinct.set(identity, { level, text: printable(`${jobText.place(at)}: ${text}`) });
+  }
+  return [...distinct.values()];
+}

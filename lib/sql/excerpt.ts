@@ -1,0 +1,79 @@
+import { UsageError } from '../report/errors.js';
+import { hiddenRanges } from './hidden-ranges.js';
+import type { SqlError } from './sql-error.js';
+
+const SHOWN_EACH_SIDE = 70;
+const WIDE =
+  /[\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\ufe30-\ufe6f\uff00-\uff60\u{1f300}-\u{1faff}]/gu;
+const UNPRINTABLE = /[\p{Cc}\p{Cf}]/gu;
+
+/** Turns offsets in a job's text into places and excerpts. */
+export class JobText {
+  private readonly lineStarts = [0];
+
+  constructor(
+    private readonly text: string,
+    private readonly file: string,
+  ) {
+    for (const match of text.matchAll(/\r\n?|\n/g)) this.lineStarts.push(match.index + match[0].length);
+  }
+
+  place(at: number): string {
+    const line = this.lineOf(at);
+    return `${this.file}:${line + 1}:${at - this.lineStarts[line]! + 1}`;
+  }
+
+  usageError({ at, problem, fix, showsValue }: SqlError): UsageError {
+    const line = this.lineOf(at);
+    const { before, after } = this.safeHalves(line, at, showsValue);
+    const left = before.length > SHOWN_EACH_SIDE ? `…${before.slice(-SHOWN_EACH_SIDE)}` : before;
+    const right = after.length > SHOWN_EACH_SIDE ? `${after.slice(0, SHOWN_EACH_SIDE)}…` : after;
+    const gutter = `  ${line + 1} `;
+    const indent = ' '.repeat([...left.replace(WIDE, '  ')].length);
+    const excerpt = `${gutter}| ${left}${right}`.trimEnd();
+    const caret = `${' '.repeat(gutter.length)}| ${indent}^`;
+    const heading = `${this.place(at)}: ${problem}`;
+    return new UsageError(
+      [heading, excerpt, caret].map(printable).join('\n'),
+      fix.split('\n').map(printable).join('\n'),
+    );
+  }
+
+  private lineOf(at: number): number {
+    let [low, high] = [0, this.lineStarts.length - 1];
+    while (low < high) {
+      const middle = Math.ceil((low + high) / 2);
+      if (this.lineStarts[middle]! <= at) low = middle;
+      else high = middle - 1;
+    }
+    return low;
+  }
+
+  /** The line on each side of `at`, with no option value and no trailing comment. */
+  private safeHalves(line: number, at: number, showsValue: boolean): { before: string; after: string } {
+    const lineEnd = this.lineStarts[line + 1] ?? this.text.length;
+    let from = this.lineStarts[line]!;
+    let shown = '';
+    let caret: number | null = null;
+    const copyTo = (end: number) => {
+      if (caret === null && at <= end) caret = shown.length + Math.max(0, at - from);
+      shown += this.text.slice(from, end);
+    };
+    for (const { start, end } of hiddenRanges(this.text, lineEnd)) {
+      if (end <= from || start >= lineEnd) continue;
+      if (showsValue && start === at && /^'[^'=@]*'$/.test(this.text.slice(start, end))) continue;
+      copyTo(start);
+      if (caret === null && at < end) caret = shown.length;
+      shown += "'***'";
+      from = end;
+    }
+    copyTo(lineEnd);
+    const cut = caret ?? shown.length;
+    return { before: shown.slice(0, cut), after: shown.slice(cut).replace(/\s--.*/s, '') };
+  }
+}
+
+/** Keeps a job's text from moving the cursor or colouring the terminal. */
+export function printable(line: string): string {
+  return line.replace(UNPRINTABLE, ' ').trimEnd();
+}

@@ -1,0 +1,39 @@
+import { SqlError } from './sql-error.js';
+
+/** docs/sql.md states these. Each keeps time, memory or the stack bounded on any input. */
+export const LIMITS = {
+  jobBytes: 1_048_576,
+  statements: 2000,
+  nameLength: 256,
+  columns: 4096,
+  /** Parentheses, calls and subqueries inside each other. */
+  nesting: 64,
+  expressionDepth: 200,
+  expressionTerms: 20_000,
+  /** Joins, filters, subqueries and views on top of each other. */
+  queryDepth: 200,
+  tablesInQuery: 1024,
+  topN: 100_000,
+  /** Columns and terms in the whole job, once views and WITH are expanded. */
+  jobTerms: 1_000_000,
+} as const;
+
+export function limitError(at: number, limit: number, what: string, fix: string): SqlError {
+  return new SqlError(at, `This is past the limit of ${limit.toLocaleString('en-US')} ${what}.`, fix);
+}
+
+/** Counts work as it is done, so that an expansion that explodes is stopped early. */
+export class Budget {
+  private spent = 0;
+
+  spend(terms: number, at: number): void {
+    this.spent += terms;
+    if (this.spent <= LIMITS.jobTerms) return;
+    throw limitError(
+      at,
+      LIMITS.jobTerms,
+      'columns and terms in one job, with views and WITH expanded',
+      'Each use of a view is planned again. Use views fewer times, or split the job.',
+    );
+  }
+}

@@ -1,0 +1,30 @@
+import type { SqlType } from '../../values/types.js';
+import type { Expr } from '../plan.js';
+import { type ColumnExpr, column } from './expressions.js';
+
+interface ProcessingTime {
+  /** Tells apart the changes of one millisecond. Only a time that capture fills in has it. */
+  readonly arrival: Expr | null;
+}
+
+/** Gives out the fields of a job's relations. */
+export class Fields {
+  private readonly names: string[] = [];
+  private readonly processingTimes = new Map<number, ProcessingTime>();
+
+  add(name: string, type: SqlType, processingTime?: ProcessingTime): ColumnExpr {
+    const field = this.names.push(name) - 1;
+    if (processingTime) this.processingTimes.set(field, processingTime);
+    return column(field, type);
+  }
+
+  nameOf(field: number): string {
+    return this.names[field]!;
+  }
+
+  /** Defined if the expression is `PROCTIME()`, or a column that stands for it. */
+  processingTime(expr: Expr): ProcessingTime | undefined {
+    if (expr.kind === 'column') return this.processingTimes.get(expr.index);
+    return expr.kind === 'call' && expr.name === 'PROCTIME' ? { arrival: null } : undefined;
+  }
+}

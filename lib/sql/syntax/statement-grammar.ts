@@ -1,0 +1,192 @@
+import type { IToken } from 'chevrotain';
+import { LIMITS, limitError } from '../limits.js';
+import { SqlError, unsupported } from '../sql-error.js';
+import { TableGrammar } from './table-grammar.js';
+import { K, T, Word } from './tokens.js';
+import type { Name, Statement } from './tree.js';
+
+const CLIENT_ONLY = 'Remove it: a job holds only SET, CREATE, DROP, USE, INSERT and SELECT.';
+const NO_FUNCTIONS = 'Use the built-in functions that docs/functions.md lists.';
+
+/** Matched against a statement's first words, in upper case. */
+const REFUSED: readonly (readonly [start: RegExp, what: string, fix: string])[] = [
+  [/^(CREATE|DROP|ALTER) (TEMPORARY )?(SYSTEM )?FUNCTION /, 'user-defined functions', NO_FUNCTIONS],
+  [/^(ADD|REMOVE) JAR /, 'JAR files and user-defined functions', 'Remove it: the connectors are built in.'],
+  [/^(CREATE|DROP|ALTER) CATALOG /, 'catalogs', 'Declare each table with CREATE TABLE.'],
+  [/^(LOAD|UNLOAD|USE) MODULES? /, 'modules', NO_FUNCTIONS],
+  [/^(CREATE OR )?REPLACE /, 'REPLACE', 'Use DROP … IF EXISTS, and then CREATE.'],
+  [/^CREATE MATERIALIZED /, 'materialized tables', 'Declare a sink, and fill it with INSERT INTO.'],
+  [/^(EXECUTE )?INSERT OVERWRITE /, 'INSERT OVERWRITE', 'Use INSERT INTO: a sink follows its query by key.'],
+  [/^ALTER /, 'ALTER', 'Edit the CREATE statement.'],
+  [/^EXPLAIN /, 'EXPLAIN in a job', 'Run: binloom explain JOB'],
+  [
+    /^(UPDATE|DELETE|TRUNCATE|MERGE) /,
+    '$1 in a job',
+    'Change the source in its database, and the sinks follow.',
+  ],
+  [/^(SHOW|DESCRIBE|DESC|ANALYZE|CALL|COMPILE|STOP|HELP|QUIT|EXIT) /, '$1 in a job', CLIENT_ONLY],
+];
+
+export class StatementGrammar extends TableGrammar {
+  read(tokens: IToken[]): Statement[] | undefined {
+    this.input = tokens;
+    this.nesting = 0;
+    return this.job();
+  }
+
+  private readonly job = this.RULE('job', (): Statement[] => {
+    const statements: Statement[] = [];
+    this.ACTION(() => this.refuseStatement());
+    this.MANY(() => {
+      this.OR([
+        { ALT: () => this.expect(T.Semicolon) },
+        {
+          ALT: () => {
+            if (statements.length >= LIMITS.statements) {
+              throw limitError(this.here(), LIMITS.statements, 'statements', 'Split the job.');
+            }
+            statements.push(this.SUBRULE(this.statement));
+            this.ACTION(() => this.requireEnd(statements.at(-1)!));
+          },
+        },
+      ]);
+      this.ACTION(() => this.refuseStatement());
+    });
+    return statements;
+  });
+
+  /** Statements pasted from the SQL client often lack a semicolon. That is let pass where nothing is in doubt. */
+  private requireEnd({ kind }: Statement): void {
+    const isClosed = kind === 'create-table' || kind === 'begin-set';
+    if (isClosed && this.sees(Word)) return;
+    if (this.LA(1).image === '' || [K.CREATE, K.INSERT, K.END].some((start) => this.sees(start))) return;
+    if (!this.sees(T.Semicolon)) this.CONSUME(T.Semicolon);
+  }
+
+  private readonly statement = this.RULE('statement', (): Statement => {
+    const at = this.here();
+    return this.OR<Statement>([
+      { ALT: () => this.SUBRULE(this.create) },
+      { ALT: () => this.SUBRULE(this.insert) },
+      { ALT: () => this.SUBRULE(this.drop) },
+      { ALT: () => ({ kind: 'query', at, query: this.SUBRULE(this.query) }) },
+      {
+        ALT: () => {
+          this.CONSUME(K.SET);
+          const key = this.settingPart(1, T.BareKey);
+          this.CONSUME(T.Equals);
+          return { kind: 'set', at, property: { key, value: this.settingPart(2, T.BareValue) } };
+        },
+      },
+      {
+        ALT: () =>
+          this.expect(K.RESET) && {
+            kind: 'reset',
+            at,
+            key: this.OPTION(() => this.settingPart(3, T.BareKey)),
+          },
+      },
+      {
+        ALT: () => {
+          this.CONSUME(K.USE);
+          return { kind: this.accept(K.CATALOG) ? 'use-catalog' : 'use', at, path: this.SUBRULE(this.path) };
+        },
+      },
+      { ALT: () => this.expect(K.BEGIN, K.STATEMENT, K.SET) && { kind: 'begin-set', at } },
+      { ALT: () => this.expect(K.END) && { kind: 'end-set', at } },
+      {
+        ALT: () => {
+          this.CONSUME(K.EXECUTE);
+          return this.OR4<Statement>([
+            { ALT: () => this.expect(K.STATEMENT, K.SET, K.BEGIN) && { kind: 'begin-set', at } },
+            { ALT: () => this.SUBRULE(this.insert) },
+            { ALT: () => ({ kind: 'query', at, query: this.SUBRULE(this.query) }) },
+          ]);
+        },
+      },
+    ]);
+  });
+
+  private settingPart(branch: number, bare: typeof T.BareKey): Name {
+    const unquoted = () => {
+      const { at, text } = this.textOf(bare);
+      return this.ACTION(() => ({ at, text: text.replace(/\s(--|\/\*).*/, '').trim() }));
+    };
+    return this.or(branch, [{ ALT: () => this.textOf(T.Text) }, { ALT: unquoted }]);
+  }
+
+  private readonly create = this.RULE('create', (): Statement => {
+    const at = this.CONSUME(K.CREATE).startOffset;
+    const temporary = this.accept(K.TEMPORARY);
+    const head = () => ({
+      at,
+      temporary,
+      ifNotExists: this.accept(K.IF, K.NOT, K.EXISTS),
+      path: this.SUBRULE(this.path),
+    });
+    return this.OR<Statement>([
+      {
+        ALT: () =>
+          this.expect(K.TABLE) && { kind: 'create-table', ...head(), ...this.SUBRULE(this.tableBody) },
+      },
+      {
+        ALT: () => {
+          this.CONSUME(K.VIEW);
+          const view = { ...head(), columns: this.OPTION(() => this.SUBRULE(this.names)) };
+          this.comment();
+          this.CONSUME(K.AS);
+          return { kind: 'create-view', ...view, query: this.SUBRULE(this.query) };
+        },
+      },
+      {
+        ALT: () => {
+          this.CONSUME(K.DATABASE);
+          const { path } = head();
+          this.comment();
+          this.after(K.WITH, () => this.SUBRULE(this.properties));
+          return { kind: 'create-database', at, path };
+        },
+      },
+    ]);
+  });
+
+  private readonly drop = this.RULE('drop', (): Statement => {
+    const at = this.CONSUME(K.DROP).startOffset;
+    this.refuse([K.DATABASE], 'DROP DATABASE', 'Remove it: each job starts with no tables.');
+    this.accept(K.TEMPORARY);
+    const what = this.OR<'table' | 'view'>([
+      { ALT: () => this.expect(K.TABLE) && 'table' },
+      { ALT: () => this.expect(K.VIEW) && 'view' },
+    ]);
+    return { kind: 'drop', at, what, ifExists: this.accept(K.IF, K.EXISTS), path: this.SUBRULE(this.path) };
+  });
+
+  private readonly insert = this.RULE('insert', (): Statement => {
+    const at = this.CONSUME(K.INSERT).startOffset;
+    this.CONSUME(K.INTO);
+    const path = this.SUBRULE(this.path);
+    const hints = this.optionsHint();
+    this.refuse([K.PARTITION], 'INSERT into a PARTITION', 'Select the value as a column.');
+    const isList = () => !this.sees(T.Open, T.Open) && !this.seesQuery();
+    const columns = this.OPTION({ GATE: isList, DEF: () => this.SUBRULE(this.names) });
+    return { kind: 'insert', at, path, hints, columns, query: this.SUBRULE(this.query) };
+  });
+
+  private refuseStatement(): void {
+    if (!this.sees(Word)) return;
+    const start = `${[1, 2, 3, 4].map((ahead) => this.LA(ahead).image.slice(0, 20).toUpperCase()).join(' ')} `;
+    if (start.startsWith('FLINK SQL >')) {
+      throw new SqlError(this.here(), "This is the SQL client's prompt.", 'Remove "Flink SQL>".');
+    }
+    for (const [pattern, what, fix] of REFUSED) {
+      const match = pattern.exec(start);
+      if (match) throw unsupported(this.here(), what.replace('$1', match[1] ?? ''), fix);
+    }
+  }
+
+  static build(): StatementGrammar {
+    const grammar = new StatementGrammar();
+    grammar.performSelfAnalysis();
+    return grammar;
+  }
+}
