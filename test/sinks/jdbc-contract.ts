@@ -2,7 +2,7 @@ import { expect, it } from 'vitest';
 import { BinloomError } from '../../lib/report/errors.js';
 import { jdbcSink } from '../../lib/sinks/jdbc/connector.js';
 import { BIGINT, DOUBLE, INT, STRING } from '../../lib/values/types.js';
-import { decimal, sinkOf, tableOf, timed } from './sink-target.js';
+import { DEAD_LETTER, decimal, sinkOf, tableOf, timed } from './sink-target.js';
 import { upsertsContract } from './upserts-contract.js';
 
 let tables = 0;
@@ -15,8 +15,6 @@ export function existingTables(server, options) {
     return { name, ...sinkOf(jdbcSink, { ...options(), 'table-name': name }, types, settings) };
   };
 }
-
-export const DEAD_LETTER = { onBadRow: 'dead-letter' };
 
 /** What holds on Postgres and on MySQL alike. */
 export function jdbcContract(server, options) {

@@ -2,8 +2,8 @@ import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { jdbcSink } from '../../lib/sinks/jdbc/connector.js';
 import { BOOLEAN, BYTES, DATE, DOUBLE, INT, STRING } from '../../lib/values/types.js';
 import { startMariadb } from '../../scripts/servers/mariadb.js';
-import { DEAD_LETTER, existingTables, jdbcContract } from './jdbc-contract.js';
-import { decimal, jdbcOptions, sinkOf, timed } from './sink-target.js';
+import { existingTables, jdbcContract } from './jdbc-contract.js';
+import { DEAD_LETTER, decimal, jdbcOptions, sinkOf, timed } from './sink-target.js';
 
 let mariadb;
 const options = () => jdbcOptions(mariadb, 'shop');

@@ -2,6 +2,8 @@ import { onTestFinished } from 'vitest';
 import { silentLog } from '../../lib/report/log.js';
 import { connectable } from '../../lib/sql/connectors/references.js';
 
+export const DEAD_LETTER = { onBadRow: 'dead-letter' };
+
 export const text = (length) => ({ kind: 'VARCHAR', length });
 export const decimal = (precision, scale) => ({ kind: 'DECIMAL', precision, scale });
 export const timed = (kind, precision) => ({ kind, precision });

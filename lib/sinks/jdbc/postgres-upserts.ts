@@ -2,16 +2,10 @@ import { selectRows } from '../../jdbc/postgres/syntax.js';
 import type { Statement } from '../../jdbc/session.js';
 import { approximateSize } from '../../values/packing.js';
 import type { Row } from '../../values/types.js';
+import { inParts } from '../in-parts.js';
 import type { TargetTable } from './target-table.js';
 
 const USUAL_BYTES = 256_000;
-
-function* parts(rows: readonly Row[], limit: number): Generator<readonly Row[]> {
-  for (let start = 0, end = 0; start < rows.length; start = end) {
-    for (let bytes = 0; end < rows.length && bytes < limit; end++) bytes += approximateSize(rows[end]);
-    yield rows.slice(start, end);
-  }
-}
 
 function statementsFor(table: TargetTable, incoming: string): string[] {
   const columns = table.columns.map((column, i) => ({
@@ -49,7 +43,7 @@ function statementsFor(table: TargetTable, incoming: string): string[] {
 
 export function* postgresUpserts(table: TargetTable, rows: readonly Row[]): Generator<Statement> {
   // Greenplum pays for each statement on every segment, so it gets few.
-  for (const part of parts(rows, table.distribution ? 32 * USUAL_BYTES : USUAL_BYTES)) {
+  for (const part of inParts(rows, 0, table.distribution ? 32 * USUAL_BYTES : USUAL_BYTES, approximateSize)) {
     const { sql: incoming, values } = selectRows(table.columns, part);
     for (const sql of statementsFor(table, incoming)) yield { sql, values };
   }

@@ -2,8 +2,9 @@ import type { ConnectorSpec, OptionProblem, OptionSpec } from './spec.js';
 
 export const LOAD_PROPERTY = 'sink.properties.';
 
-/** They only describe the request's body, which the sink lays out itself. */
-export const BODY_PROPERTIES = [
+/** They only describe the request's body and its time limit, which the sink sets itself. */
+const BODY_PROPERTIES = [
+  'timeout',
   'format',
   'read_json_by_line',
   'strip_outer_array',
@@ -27,7 +28,15 @@ const RESHAPING_PROPERTIES = [
   'delete',
   'skip_lines',
 ];
-const RESERVED_PROPERTIES = ['label', 'hidden_columns', 'authorization', 'expect', 'host', 'content-length'];
+const RESERVED_PROPERTIES = [
+  'label',
+  'hidden_columns',
+  'authorization',
+  'expect',
+  'host',
+  'transfer-encoding',
+  'content-length',
+];
 const BAD_ROWS = "To go on past rows that Doris refuses, use SET 'binloom.on-bad-row' = 'dead-letter'.";
 
 function properties(names: readonly string[], spec: OptionSpec): Record<string, OptionSpec> {
@@ -58,6 +67,10 @@ const OPTIONS: Readonly<Record<string, OptionSpec>> = {
     use: 'refused',
     fix: 'Remove it: each load commits at once, under a label that makes a retry safe.',
     harmless: ['false', 'off_mode'],
+  }),
+  ...properties(['function_column.*'], {
+    use: 'refused',
+    fix: 'Remove it: changes arrive in order, and a sequence column would make Doris ignore some.',
   }),
   'sink.enable-delete': {
     use: 'refused',

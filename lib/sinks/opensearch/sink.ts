@@ -1,0 +1,128 @@
+import { parse } from 'lossless-json';
+import { sameValue } from '../../jdbc/conversion.js';
+import { checkCursorFormat } from '../../jdbc/key-scan.js';
+import type { Rejection, Sink } from '../../lanes/sink.js';
+import { BinloomError } from '../../report/errors.js';
+import { pick } from '../../values/key-text.js';
+import type { Row, Value } from '../../values/types.js';
+import type { SinkTarget } from '../connector.js';
+import { inParts } from '../in-parts.js';
+import { type Action, sendActions } from './bulk.js';
+import { type Cluster, describeError, openCluster, type ServerError, signingOf } from './cluster.js';
+import { documentIds } from './document-id.js';
+import { type Documents, documentsFor, FieldError } from './documents.js';
+import { readMapping } from './mapping.js';
+
+const LONGEST_PAGE = 10_000;
+const IDS_PER_REQUEST = 1000;
+
+interface Hit {
+  readonly _id: string;
+  readonly _source?: Record<string, unknown>;
+  readonly error?: ServerError;
+}
+
+/** Sees every finished write. */
+export async function search(cluster: Cluster, target: SinkTarget, body: object): Promise<Hit[]> {
+  // Serverless collections refresh by themselves, and refuse the request.
+  if (signingOf(target.table.options)?.service !== 'aoss') {
+    const { text } = await cluster.request({ method: 'POST', path: '/_refresh' });
+    if (JSON.parse(text)._shards.failed > 0)
+      throw new Error(`Table ${target.table.name}: a shard did not refresh.`);
+  }
+  const query = { allow_partial_search_results: 'false', track_total_hits: 'false' };
+  const { text } = await cluster.request({ method: 'POST', path: '/_search', query, body });
+  return (parse(text) as { hits: { hits: Hit[] } }).hits.hits;
+}
+
+export function openSearchSink(target: SinkTarget): Sink {
+  const { table, columns } = target;
+  const key = target.key ?? [];
+  const cluster = openCluster(table);
+  const idOf = documentIds(
+    key.map((index) => columns[index]!.type),
+    table.options['document-id.key-delimiter'] ?? '_',
+  );
+  let known: Documents | undefined;
+
+  async function describe(): Promise<Documents> {
+    const mapping = await readMapping(cluster, table.name);
+    if (!mapping)
+      throw new BinloomError(
+        `The index of table ${table.name} is gone.`,
+        'Run `binloom resync` to fill it again.',
+      );
+    known = documentsFor(target, mapping);
+    return known;
+  }
+
+  function ownRow(documents: Documents, { _id: id, _source: source = {} }: Hit): Row {
+    const row = documents.decode(source);
+    if (idOf(pick(row, key)) === id) return row;
+    throw new BinloomError(
+      `Table ${table.name}: the document ${JSON.stringify(id)} does not have the id that its key fields give, so it is not this job's.`,
+      'Delete that document, or give the job an index of its own.',
+    );
+  }
+
+  return {
+    async write({ writes, version, deadline }) {
+      const documents = known ?? (await describe());
+      const actions: Action[] = [];
+      const rejections: Rejection[] = [];
+      for (const [index, write] of writes.entries()) {
+        // With external_gte a repeat is harmless, and a late write of an older batch loses.
+        const head = `{"_id":${JSON.stringify(idOf(write.key))},"version":${version},"version_type":"external_gte"}`;
+        try {
+          const lines = write.row
+            ? `{"index":${head}}\n${documents.encode(write.row)}\n`
+            : `{"delete":${head}}\n`;
+          actions.push({ index, lines });
+        } catch (error) {
+          if (!(error instanceof FieldError)) throw error;
+          rejections.push({ index, column: error.column, cause: error.message });
+        }
+      }
+      const all = rejections.concat(await sendActions(cluster, target, actions, deadline));
+      if (all.length > 0) known = undefined;
+      return all.sort((a, b) => a.index - b.index);
+    },
+    contents: {
+      async scan({ where, from, limit }) {
+        checkCursorFormat(from);
+        const documents = known ?? (await describe());
+        const size = Math.min(limit, LONGEST_PAGE);
+        // Paging by id needs no state on the server.
+        const position = from === null ? {} : { search_after: [(from as { after: string }).after] };
+        const hits = await search(cluster, target, { size, sort: ['_id'], ...position });
+        // Filtered here, because a mapping may analyse, fold or round a key field.
+        const rows = hits
+          .map((hit) => ownRow(documents, hit))
+          .filter((row) => where.every(({ column, value }) => sameValue(row[column] as Value, value)));
+        return { rows, next: hits.length < size ? null : { format: 1, after: hits.at(-1)!._id } };
+      },
+      async read(keys) {
+        const documents = known ?? (await describe());
+        const rows: (Row | undefined)[] = [];
+        for (const ids of inParts(keys.map(idOf), IDS_PER_REQUEST, 0, () => 0)) {
+          const { text } = await cluster.request({ method: 'POST', path: '/_mget', body: { ids } });
+          for (const { _source: source, error } of (parse(text) as { docs: Hit[] }).docs) {
+            if (error) throw new Error(`Table ${table.name}: ${describeError(error)}`);
+            rows.push(source && documents.decode(source));
+          }
+        }
+        return rows;
+      },
+      async asStored(row) {
+        const documents = known ?? (await describe());
+        try {
+          return documents.decode(parse(documents.encode(row)) as Record<string, unknown>);
+        } catch (error) {
+          if (error instanceof FieldError) return row;
+          throw error;
+        }
+      },
+    },
+    close: () => cluster.close(),
+  };
+}

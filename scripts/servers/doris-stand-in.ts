@@ -1,0 +1,197 @@
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
+import { text as readText } from 'node:stream/consumers';
+import { messageOf } from '../../lib/report/errors.js';
+import { readLoad } from './doris-stand-in-load.js';
+import { literalText, select } from './doris-stand-in-select.js';
+import { type Cell, parseCreateTable, type Table, unquoted } from './doris-stand-in-tables.js';
+import { basicLogin, type Certificate, replyJson, serveHttp } from './http-stand-in.js';
+
+/**
+ * What befalls a load. `lost-reply`: it commits and the connection drops. `still-running`: the connection drops,
+ * and it commits only after a retry has found it running. `publish-timeout`: it is visible only after a while.
+ */
+export type Mishap =
+  'lost-reply' | 'still-running' | 'publish-timeout' | 'too-many-versions' | 'internal-error';
+
+export interface DorisOptions {
+  readonly user?: string;
+  readonly password?: string;
+  readonly tls?: Certificate;
+  /** The origin that loads are redirected to, in place of the backend's. */
+  readonly redirectTo?: string;
+}
+
+export interface DorisStandIn {
+  /** For the `fenodes` and `benodes` options. */
+  readonly fenodes: string;
+  readonly benodes: string;
+  readonly user: string;
+  readonly password: string;
+  /** One is taken from the front for each new load. */
+  readonly mishaps: Mishap[];
+  /** The loads that were committed. */
+  readonly loads: { readonly headers: IncomingHttpHeaders; readonly rows: number }[];
+  /** Runs `CREATE TABLE`, `DROP TABLE`, `DESC`, `SHOW` or a plain `SELECT`. Every database exists. */
+  query(database: string, sql: string): Cell[][];
+  /** The live rows of `database.table`, with each value as text. They can be changed in place. */
+  rows(identifier: string): Table['rows'];
+  halt(): Promise<void>;
+  restart(): Promise<void>;
+  stop(): Promise<void>;
+}
+
+const LOAD_PATH = /^\/api\/([^/]+)\/([^/]+)\/_stream_load$/;
+
+/** A stand-in for a Doris frontend and backend, in this process, built from the documented HTTP protocol. */
+export async function startDorisStandIn(options: DorisOptions = {}): Promise<DorisStandIn> {
+  const { user = 'root', password = '' } = options;
+  const tables = new Map<string, Table>();
+  const labels = new Map<string, { state: 'PREPARE' | 'COMMITTED' | 'VISIBLE'; commit(): void }>();
+  const errorLogs: string[] = [];
+  const mishaps: Mishap[] = [];
+  const loads: DorisStandIn['loads'] = [];
+
+  function tableAt(identifier: string): Table {
+    const table = tables.get(identifier);
+    if (!table) throw new Error(`Unknown table '${identifier}'`);
+    return table;
+  }
+
+  function query(database: string, sql: string): Cell[][] {
+    if (/^\s*CREATE TABLE/i.test(sql)) {
+      const [name, table] = parseCreateTable(sql);
+      if (!tables.has(`${database}.${name}`)) tables.set(`${database}.${name}`, table);
+      return [];
+    }
+    if (sql.startsWith('SELECT')) return select(sql, (name) => tableAt(`${database}.${name}`));
+    const [, verb, name = ''] =
+      /^(SHOW TABLES LIKE|SHOW CREATE TABLE|DESC|DROP TABLE) (?:`[^`]+`\.)?(.+)$/.exec(sql) ?? [];
+    if (!verb) throw new Error('Syntax error');
+    if (verb === 'SHOW TABLES LIKE')
+      return tables.has(`${database}.${literalText(name)}`) ? [[literalText(name)]] : [];
+    const identifier = `${database}.${unquoted(name)}`;
+    const { columns, key, model, properties } = tableAt(identifier);
+    if (verb === 'DESC') {
+      return columns.map((c) => [
+        c.name,
+        c.type,
+        c.nullable ? 'Yes' : 'No',
+        `${key.includes(c.name)}`,
+        c.fallback,
+        '',
+      ]);
+    }
+    if (verb === 'SHOW CREATE TABLE') {
+      return [
+        [
+          name,
+          `CREATE TABLE ${name} (\n) ENGINE=OLAP\n${model} KEY(${key})\nPROPERTIES (\n${properties.join(',\n')}\n);`,
+        ],
+      ];
+    }
+    tables.delete(identifier);
+    return [];
+  }
+
+  /** A load that is not yet visible becomes so just after it has been seen in its present state. */
+  function observe(label: string): string {
+    const load = labels.get(label);
+    const state = load?.state ?? 'UNKNOWN';
+    if (load && state !== 'VISIBLE') load.commit();
+    if (load) load.state = 'VISIBLE';
+    return state;
+  }
+
+  /** Null drops the connection. */
+  function load(database: string, table: string, headers: IncomingHttpHeaders, body: string): object | null {
+    if (!/^[-_A-Za-z0-9:]{1,128}$/.test(`${headers.label}`)) throw new Error('Label format error');
+    if (!/^([+-]\d\d:\d\d|\w+\/[\w/+-]+)$/.test(`${headers.timezone ?? '+08:00'}`))
+      throw new Error('Unknown time zone');
+    const label = `${database}.${headers.label}`;
+    if (labels.has(label)) {
+      return {
+        Status: 'Label Already Exists',
+        ExistingJobStatus: observe(label) === 'PREPARE' ? 'RUNNING' : 'FINISHED',
+      };
+    }
+    const mishap = mishaps.shift();
+    if (mishap === 'too-many-versions')
+      return { Status: 'Fail', Message: '[E-235]failed to init rowset builder' };
+    if (mishap === 'internal-error') return { Status: 'Fail', Message: '[INTERNAL_ERROR]cancelled' };
+    const { reasons, total, commit } = readLoad(tableAt(`${database}.${table}`), headers, body);
+    const counts = { NumberTotalRows: total, NumberFilteredRows: reasons.length, NumberUnselectedRows: 0 };
+    if (reasons.length > total * Number(headers.max_filter_ratio ?? 0)) {
+      const ErrorURL = `${backend.url}/api/_load_error_log?file=${errorLogs.push(reasons.join('\n')) - 1}`;
+      return { Status: 'Fail', Message: '[DATA_QUALITY_ERROR]too many filtered rows', ErrorURL, ...counts };
+    }
+    loads.push({ headers, rows: total });
+    labels.set(label, { state: mishap === 'still-running' ? 'PREPARE' : 'COMMITTED', commit });
+    if (mishap === 'publish-timeout') return { Status: 'Publish Timeout', ...counts };
+    if (mishap !== 'still-running') observe(label);
+    return mishap ? null : { Status: 'Success', Message: 'OK', ...counts };
+  }
+
+  const isLoggedIn = (request: IncomingMessage) =>
+    request.headers.authorization === basicLogin(user, password);
+  const reply = (response: ServerResponse, json: object) => replyJson(response, 200, JSON.stringify(json));
+
+  const backend = await serveHttp(async (request, response) => {
+    const url = new URL(request.url!, 'http://host');
+    if (url.pathname === '/api/_load_error_log')
+      return void response.end(errorLogs[Number(url.searchParams.get('file'))]);
+    const [, database, table] = LOAD_PATH.exec(url.pathname)?.map(decodeURIComponent) ?? [];
+    if (request.method !== 'PUT' || !database) return void response.writeHead(404).end();
+    if (!isLoggedIn(request))
+      return reply(response, { Status: 'Fail', Message: '[NOT_AUTHORIZED]no valid Basic authorization' });
+    response.writeContinue();
+    const body = await readText(request);
+    try {
+      const outcome = load(database, table!, request.headers, body);
+      return outcome ? reply(response, outcome) : void request.socket.destroy();
+    } catch (error) {
+      reply(response, { Status: 'Fail', Message: `[ANALYSIS_ERROR]${messageOf(error)}` });
+    }
+  }, options.tls);
+
+  async function frontendData(request: IncomingMessage, url: URL): Promise<unknown> {
+    const [, , first, second, third] = url.pathname.split('/').map(decodeURIComponent);
+    if (first === 'backends')
+      return { backends: [{ ip: '127.0.0.1', http_port: backend.port, is_alive: true }] };
+    if (second === 'get_load_state') return observe(`${first}.${url.searchParams.get('label')}`);
+    if (first !== 'query' || request.method !== 'POST' || !third) throw new Error('Not found');
+    const { stmt, limit = 1000 } = JSON.parse(await readText(request));
+    return { type: 'result_set', data: query(third, stmt).slice(0, limit) };
+  }
+
+  const frontend = await serveHttp(async (request, response) => {
+    const url = new URL(request.url!, 'http://host');
+    if (!isLoggedIn(request))
+      return reply(response, { msg: 'Unauthorized', code: 401, data: `Access denied for ${user}@127.0.0.1` });
+    if (!LOAD_PATH.test(url.pathname)) {
+      return frontendData(request, url).then(
+        (data) => reply(response, { msg: 'success', code: 0, data }),
+        (error) =>
+          reply(response, { msg: 'Error', code: 1, data: `Failed to execute sql: ${messageOf(error)}` }),
+      );
+    }
+    if (request.headers.expect !== '100-continue')
+      return reply(response, { status: 'FAILED', msg: 'There is no 100-continue header' });
+    const origin = (options.redirectTo ?? backend.url).replace('//', () => `//${user}:${password}@`);
+    response.writeHead(307, { location: `${origin}${url.pathname}?` }).end();
+  }, options.tls);
+
+  const halt = () => frontend.halt().then(backend.halt);
+  return {
+    fenodes: frontend.url.replace('http://', ''),
+    benodes: backend.url.replace('http://', ''),
+    user,
+    password,
+    mishaps,
+    loads,
+    query,
+    rows: (identifier) => tables.get(identifier)?.rows ?? new Map(),
+    halt,
+    restart: () => backend.restart().then(frontend.restart),
+    stop: halt,
+  };
+}

@@ -1,0 +1,159 @@
+import { randomBytes } from 'node:crypto';
+import { expect, it } from 'vitest';
+import { BinloomError } from '../../lib/report/errors.js';
+import { opensearchSink } from '../../lib/sinks/opensearch/connector.js';
+import { BIGINT, DOUBLE, INT, STRING } from '../../lib/values/types.js';
+import { eventually } from '../support/eventually.js';
+import { DEAD_LETTER, decimal, sinkOf, sorted, timed } from './sink-target.js';
+import { upsertsContract } from './upserts-contract.js';
+
+export function freshIndex(url, more = {}) {
+  return {
+    connector: 'opensearch',
+    hosts: url,
+    index: `binloom-test-${randomBytes(6).toString('hex')}`,
+    ...more,
+  };
+}
+
+/** What a real node and the stand-in must both do. A server that is not the test's own has no `restart`. */
+export function opensearchContract(server) {
+  const fresh = (more = {}) => freshIndex(server().url, more);
+  upsertsContract(opensearchSink, fresh);
+
+  async function indexWith(mappings, types, settings = {}) {
+    const options = fresh();
+    const call = async (method, path, body = undefined) => {
+      const init = { method, headers: { 'content-type': 'application/json' }, body: JSON.stringify(body) };
+      return (await fetch(`${options.hosts}/${options.index}${path}`, init)).text();
+    };
+    if (mappings) await call('PUT', '', { mappings });
+    const sink = sinkOf(opensearchSink, options, types, settings);
+    await sink.prepare();
+    return { ...sink, call };
+  }
+
+  it("writes Flink's ids and documents, with every digit, under a mapping from the types", async () => {
+    const types = {
+      db: STRING,
+      tbl: STRING,
+      id: decimal(20, 0),
+      n: BIGINT,
+      name: STRING,
+      at: timed('TIMESTAMP', 3),
+    };
+    const sink = await indexWith(null, types, { key: [0, 1, 2] });
+    await sink.put([
+      ['user_db_1', 'user_table_2', 2n ** 64n - 1n, 2n ** 53n + 1n, '会议', '2025-02-03 04:05:06.500'],
+    ]);
+    expect(await sink.call('GET', '/_doc/user_db_1_user_table_2_18446744073709551615')).toContain(
+      '{"db":"user_db_1","tbl":"user_table_2","id":18446744073709551615,"n":9007199254740993,"name":"会议","at":"2025-02-03 04:05:06.500"}',
+    );
+    expect(Object.values(JSON.parse(await sink.call('GET', '/_mapping')))).toMatchObject([
+      {
+        mappings: {
+          properties: {
+            db: { type: 'keyword' },
+            n: { type: 'long' },
+            name: { type: 'text' },
+            at: { type: 'date' },
+          },
+        },
+      },
+    ]);
+  });
+
+  it('takes keys far longer than an id', async () => {
+    const sink = await indexWith(null, { k: STRING });
+    const rows = ['a', 'b'].map((end) => ['🙂'.repeat(12_000) + end]);
+    expect(await sink.put(rows)).toEqual([]);
+    await sink.remove([rows[0]]);
+    expect(await sink.all()).toEqual([rows[1]]);
+  });
+
+  it('lets no older batch undo a newer one, and says so', async () => {
+    const sink = await indexWith(null, { id: INT, n: INT });
+    await sink.write([sink.upsert([1, 2]), { key: [2], row: null }], { version: 20 });
+    expect(
+      await sink.put(
+        [
+          [1, 1],
+          [2, 1],
+          [3, 1],
+        ],
+        { version: 10 },
+      ),
+    ).toEqual([]);
+    expect(await sink.all()).toEqual([
+      [1, 2],
+      [3, 1],
+    ]);
+    expect(sink.warnings).toEqual([expect.stringContaining('"documents":2')]);
+  });
+
+  it('checks each item of a reply, naming the field of a mapping conflict', async () => {
+    const properties = {
+      seen: { type: 'date', format: 'yyyy-MM-dd HH:mm:ss.SSS' },
+      j: { type: 'object' },
+      n: { type: 'byte' },
+    };
+    const sink = await indexWith({ properties }, { id: INT, seen: timed('TIMESTAMP', 3), j: STRING, n: INT });
+    const first = [1, '2025-02-03 04:05:06.500', '{"x": 1}', 1];
+    await sink.put([first]);
+    const rows = [
+      [2, null, '{"x":{"y":1}}', 1],
+      [3, null, null, 300],
+      [4, null, 'not JSON', 1],
+      [5, null, null, 1],
+    ];
+    expect(await sink.put(rows, DEAD_LETTER)).toEqual([
+      { index: 0, column: 'j', cause: expect.stringContaining('mapper_parsing_exception') },
+      { index: 1, column: 'n', cause: expect.stringContaining('byte') },
+      { index: 2, column: 'j', cause: expect.stringContaining('not JSON') },
+    ]);
+    expect(await sink.all()).toEqual([await sink.asStored(first), rows[3]]);
+  });
+
+  it('fits timestamps to the formats of an existing mapping', async () => {
+    const properties = { iso: { type: 'date' }, plain: { type: 'date', format: 'yyyy-MM-dd HH:mm:ss' } };
+    const sink = await indexWith(
+      { properties },
+      { id: INT, iso: timed('TIMESTAMP', 3), plain: timed('TIMESTAMP_LTZ', 0) },
+    );
+    const row = [1, '2025-02-03 04:05:06.500', '2025-02-03 04:05:06'];
+    expect(await sink.put([row])).toEqual([]);
+    expect(await sink.all()).toEqual([row]);
+  });
+
+  it('refuses a strict mapping that lacks a column, and warns of one that drops fractions', async () => {
+    const mappings = { dynamic: 'strict', properties: { id: { type: 'long' } } };
+    await expect(indexWith(mappings, { id: INT, n: INT })).rejects.toThrow('strict mapping lacks');
+    expect((await indexWith(mappings, { id: DOUBLE })).warnings).toEqual([
+      expect.stringContaining('fraction'),
+    ]);
+  });
+
+  it('reads back what others changed, and stops at a document that is not its own', async () => {
+    const sink = await indexWith(null, { id: INT, n: INT });
+    await sink.call('PUT', '/_doc/1', { id: 1, n: '7' });
+    expect(await sink.all()).toEqual([[1, 7]]);
+    await sink.call('PUT', '/_doc/stranger', { id: 1, n: 8 });
+    await expect(sink.all()).rejects.toThrow('"stranger"');
+  });
+
+  it('loses nothing when the node is killed in mid-load', async ({ skip }) => {
+    if (!server().restart) skip('this server cannot be restarted from here');
+    const sink = sinkOf(opensearchSink, fresh({ 'sink.bulk-flush.max-actions': '25' }), { id: INT, n: INT });
+    await sink.prepare();
+    const rows = Array.from({ length: 3000 }, (_, id) => [id, id]);
+    const batch = { version: 5 };
+    const cutShort = sink.put(rows, batch).catch((error) => error);
+    while (!(await sink.read([[30]]))[0]);
+    await server().halt();
+    expect(await cutShort).toSatisfy((error) => error instanceof Error && !(error instanceof BinloomError));
+    await server().restart();
+    await eventually(async () => expect(await sink.read([[30], [2999]])).toEqual([rows[30], undefined]));
+    await eventually(async () => expect(await sink.put(rows, batch)).toEqual([]));
+    expect(await sink.all()).toEqual(sorted(rows));
+  });
+}
