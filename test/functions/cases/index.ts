@@ -1,0 +1,7 @@
+import { dateParsing, dates } from './dates.js';
+import { json, jsonBuilding } from './json.js';
+import { numbers } from './numbers.js';
+import { strings, textCasts, urls } from './strings.js';
+
+/** What the comparison with Apache Flink evaluates. */
+export const SUITES = [numbers, strings, urls, textCasts, dates, dateParsing, json, jsonBuilding];
