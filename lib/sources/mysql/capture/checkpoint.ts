@@ -1,0 +1,193 @@
+import { BinloomError } from '../../../report/errors.js';
+import { packCompressed, unpackCompressed } from '../../../values/packing.js';
+import { AFTER_ALL, type Position } from '../log/position.js';
+import { groupBy } from '../schema/describe.js';
+import type { TableSchema } from '../schema/table-schema.js';
+import type { KeyRange, Load } from '../snapshot/loads.js';
+import { isSure, type KnownTable, type Shard } from './catalog.js';
+import type { Feed, FeedRecord } from './feed.js';
+import type { CaptureState } from './state.js';
+
+const VERSION = 1;
+
+/** Stored format. */
+export interface Checkpoint {
+  readonly version: number;
+  readonly feeds: Readonly<Record<string, FeedRecord>>;
+  readonly servers: readonly SavedServer[];
+}
+
+export interface SavedServer {
+  readonly position: Position;
+  /** A compressed `SavedCatalog`, since thousands of shards have much the same name. */
+  readonly catalog: Uint8Array;
+  readonly feeds: Readonly<Record<string, SavedFeed>>;
+}
+
+type Standing = 'sure' | 'unsure' | 'blind' | 'dropped';
+
+interface SavedCatalog {
+  readonly foldsNames: boolean;
+  readonly schemas: readonly TableSchema[];
+  /** `schema` is an index, or -1. */
+  readonly tables: readonly (readonly [
+    database: string,
+    table: string,
+    schema: number,
+    standing: Standing,
+  ])[];
+  /** By feed, the tables that match it but that it does not read. */
+  readonly ignored: Readonly<Record<string, readonly number[]>>;
+}
+
+/** Tables are indexes into the catalog. Loads that are alike share an entry. */
+interface SavedFeed {
+  readonly resync: { readonly mark: number; readonly afterwards: readonly number[] } | null;
+  readonly loads: readonly (Pick<Load, 'again' | 'mark' | 'order' | 'ranges'> & { readonly tables: Runs })[];
+}
+
+/** First and last of each run of consecutive numbers. */
+type Runs = readonly (readonly [number, number])[];
+
+function runsOf(numbers: number[]): Runs {
+  const runs: [number, number][] = [];
+  for (const number of numbers.sort((a, b) => a - b)) {
+    const last = runs.at(-1);
+    if (last?.[1] === number - 1) last[1] = number;
+    else runs.push([number, number]);
+  }
+  return runs;
+}
+
+export function readCheckpoint(saved: unknown): Checkpoint {
+  const checkpoint = (saved ?? checkpointOf([], [])) as Checkpoint;
+  if (checkpoint.version === VERSION) return checkpoint;
+  throw new BinloomError(
+    `The mysql-cdc checkpoint has format ${checkpoint.version}, and this Binloom reads format ${VERSION}.`,
+    'Upgrade Binloom.',
+  );
+}
+
+export function checkpointOf(feeds: readonly Feed[], states: readonly CaptureState[]): Checkpoint {
+  return {
+    version: VERSION,
+    feeds: Object.fromEntries(
+      feeds.flatMap(({ running, record }) => (record ? [[running.id, { ...record }]] : [])),
+    ),
+    servers: states.flatMap((state) =>
+      state.position && state.catalog.feeds.size > 0 ? [saveServer(state, state.position)] : [],
+    ),
+  };
+}
+
+function standingOf(table: KnownTable, position: Position): Standing {
+  if (table.dropped) return 'dropped';
+  if (isSure(table, position)) return 'sure';
+  return table.blind ? 'blind' : 'unsure';
+}
+
+function packCatalog(
+  { catalog }: CaptureState,
+  tables: readonly KnownTable[],
+  position: Position,
+): Uint8Array {
+  const byText = new Map<string, number>();
+  const byObject = new Map<TableSchema, number>();
+  const schemas: TableSchema[] = [];
+  function schemaIndex(schema: TableSchema): number {
+    if (!byObject.has(schema)) {
+      const text = JSON.stringify(schema);
+      if (!byText.has(text)) byText.set(text, schemas.push(schema) - 1);
+      byObject.set(schema, byText.get(text)!);
+    }
+    return byObject.get(schema)!;
+  }
+  const ignoredBy = (feed: Feed) =>
+    tables.flatMap((table, i) =>
+      feed.filter.matches(table) && !table.shards.some((shard) => shard.feed === feed) ? [i] : [],
+    );
+  const saved: SavedCatalog = {
+    foldsNames: catalog.foldsNames,
+    tables: tables.map((table) => {
+      const standing = standingOf(table, position);
+      return [
+        table.database,
+        table.table,
+        standing === 'sure' && table.schema ? schemaIndex(table.schema) : -1,
+        standing,
+      ];
+    }),
+    schemas,
+    ignored: Object.fromEntries([...catalog.feeds].map((feed) => [feed.running.id, ignoredBy(feed)])),
+  };
+  return packCompressed(saved);
+}
+
+function saveFeed(feed: Feed, indexOf: (shard: Shard) => number): SavedFeed {
+  const loads = feed.loadsLeft === 0 ? [] : [...feed.shards.values()].flatMap((shard) => shard.load ?? []);
+  const alike = groupBy(loads, (load) => `${load.again} ${load.mark} ${load.order && indexOf(load.shard)}`);
+  return {
+    resync: feed.resync && { mark: feed.resync.mark, afterwards: [...feed.resync.afterwards].map(indexOf) },
+    loads: [...alike.values()].map((group) => {
+      const { again, mark, order, ranges } = group[0]!;
+      return {
+        again,
+        mark,
+        order,
+        ranges: [...ranges],
+        tables: runsOf(group.map((load) => indexOf(load.shard))),
+      };
+    }),
+  };
+}
+
+const packedCatalogs = new WeakMap<CaptureState, { revision: number; bytes: Uint8Array }>();
+
+function saveServer(state: CaptureState, position: Position): SavedServer {
+  const { catalog } = state;
+  const tables = catalog.all();
+  const cached = packedCatalogs.get(state);
+  const bytes = cached?.revision === catalog.revision ? cached.bytes : packCatalog(state, tables, position);
+  // A table that is not sure becomes so as the position moves, with no new revision.
+  if (tables.every((table) => table.dropped || isSure(table, position))) {
+    packedCatalogs.set(state, { revision: catalog.revision, bytes });
+  }
+  const indexes = new Map(state.loads.size > 0 ? tables.map((table, i) => [table, i]) : []);
+  const feeds = [...catalog.feeds].map((feed) => [
+    feed.running.id,
+    saveFeed(feed, (shard) => indexes.get(shard.table) ?? -1),
+  ]);
+  return { position: { ...position }, catalog: bytes, feeds: Object.fromEntries(feeds) };
+}
+
+/** Fills an empty state for those of the server's feeds that go on. */
+export function restoreServer(state: CaptureState, server: SavedServer, feeds: readonly Feed[]): void {
+  const { catalog, loads } = state;
+  const saved = unpackCompressed<SavedCatalog>(server.catalog);
+  state.position = server.position;
+  catalog.foldsNames = saved.foldsNames;
+  for (const feed of feeds) {
+    catalog.feeds.add(feed);
+    const ignored = new Set(saved.ignored[feed.running.id]);
+    const shards = saved.tables.map(([database, table, schema, standing], i) => {
+      if (ignored.has(i) || !feed.filter.matches({ database, table })) return undefined;
+      const known = Object.assign(catalog.enter({ database, table }), {
+        schema: saved.schemas[schema] ?? null,
+        readAt: standing === 'sure' ? null : AFTER_ALL,
+        blind: standing === 'blind',
+        dropped: standing === 'dropped',
+      });
+      return catalog.attach(feed, known);
+    });
+    const { resync, loads: savedLoads } = server.feeds[feed.running.id]!;
+    feed.resync = resync && {
+      mark: resync.mark,
+      afterwards: new Set(resync.afterwards.flatMap((i) => shards[i] ?? [])),
+    };
+    for (const { tables, ranges, ...load } of savedLoads) {
+      for (const shard of tables.flatMap(([first, last]) => shards.slice(first, last + 1))) {
+        if (shard) loads.add(shard, { ...load, ranges: ranges as KeyRange[], used: true });
+      }
+    }
+  }
+}

@@ -1,0 +1,50 @@
+import type { LogPoint } from '../log/position.js';
+import { type DescribedTable, describeTables } from '../schema/describe.js';
+import { quoteTable, type TableName } from '../schema/table-schema.js';
+import { readLogStatus } from '../server/facts.js';
+import type { KnownTable } from './catalog.js';
+import type { Link } from './link.js';
+
+/** Tables as the server has them now. Every statement that shaped them is in the log before `readAt`. */
+export interface Descriptions {
+  readonly readAt: LogPoint;
+  of(name: TableName): DescribedTable | undefined;
+}
+
+export async function describe(
+  { control, facts, state }: Link,
+  names: readonly TableName[],
+): Promise<Descriptions> {
+  const tables = await describeTables(control, facts, names);
+  const { end } = await readLogStatus(control, facts);
+  const byKey = new Map(tables.map((table) => [state.catalog.keyOf(table), table]));
+  return { readAt: end, of: (name) => byKey.get(state.catalog.keyOf(name)) };
+}
+
+export function adoptSchema({ state }: Link, table: KnownTable, descriptions: Descriptions): void {
+  const described = descriptions.of(table);
+  table.schema = described?.schema ?? null;
+  table.estimatedRows = described?.estimatedRows ?? 0;
+  table.rowBytes = described?.rowBytes ?? 0;
+  table.readAt = descriptions.readAt;
+  table.version++;
+  state.catalog.revision++;
+}
+
+/** Reads the table again for every feed. */
+export function reloadTable(link: Link, table: KnownTable, sweep: boolean, cause: string): void {
+  const started = table.shards.filter((shard) => link.state.loads.reload(shard, sweep));
+  if (started.length === 0) return;
+  link.outbox.mustPersist = true;
+  link.log.info(`Reading ${quoteTable(table)} again: ${cause}.`);
+}
+
+/** For a table that does not fit its schema. False if the server still gives that very schema. */
+export async function recoverFromUnloggedChange(link: Link, table: KnownTable): Promise<boolean> {
+  const descriptions = await describe(link, [table]);
+  if (JSON.stringify(descriptions.of(table)?.schema ?? null) === JSON.stringify(table.schema)) return false;
+  adoptSchema(link, table, descriptions);
+  table.blind = true;
+  reloadTable(link, table, true, 'its columns or keys are not those that the log led to');
+  return true;
+}

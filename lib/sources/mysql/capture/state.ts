@@ -1,0 +1,18 @@
+import type { Position } from '../log/position.js';
+import { Loads } from '../snapshot/loads.js';
+import { Catalog } from './catalog.js';
+import type { Feed } from './feed.js';
+
+/** All that outlives a connection to one server. */
+export interface CaptureState {
+  /** The end of the last transaction that was all passed to `send`. Null before the first connection. */
+  position: Position | null;
+  readonly catalog: Catalog;
+  readonly loads: Loads;
+  /** New and resynced feeds. They join the catalog once the reader is at the log's end. */
+  waiting: Feed[];
+}
+
+export function emptyState(nextMark: () => number): CaptureState {
+  return { position: null, catalog: new Catalog(false), loads: new Loads(nextMark), waiting: [] };
+}

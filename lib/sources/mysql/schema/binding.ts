@@ -1,0 +1,81 @@
+import { BinloomError } from '../../../report/errors.js';
+import { formatType } from '../../../values/text.js';
+import type { Column } from '../../../values/types.js';
+import { type Conversion, conversionFor } from '../values/conversion.js';
+import {
+  columnIndex,
+  type NamedColumn,
+  naturalType,
+  quoteName,
+  quoteTable,
+  type TableName,
+  type TableSchema,
+} from './table-schema.js';
+
+/** What a job wants of each table that one of its declarations matches. */
+export interface Wanted {
+  /** The job's name for the table. */
+  readonly name: string;
+  readonly columns: readonly Column[];
+  readonly key: readonly string[];
+  /** The zone in which instants are wall-clock times. */
+  readonly timeZone: string;
+}
+
+export interface BoundColumn {
+  /** The index among the wanted columns. */
+  readonly wanted: number;
+  /** The index among the server's. */
+  readonly source: number;
+  readonly conversion: Conversion;
+  readonly isKey: boolean;
+}
+
+export function noKeyError(name: TableName): BinloomError {
+  return new BinloomError(
+    `${quoteTable(name)} has no primary key, and no unique index on NOT NULL columns.`,
+    `Add one, for example: ALTER TABLE ${quoteTable(name)} ADD row_id BIGINT AUTO_INCREMENT PRIMARY KEY`,
+  );
+}
+
+/** Throws unless the server guarantees that the job's key is unique and never NULL. */
+export function checkKey(wanted: Wanted, name: TableName, schema: TableSchema): void {
+  const best = schema.keys[0];
+  if (!best) throw noKeyError(name);
+  const given = wanted.key.map((column) => column.toLowerCase());
+  if (schema.keys.some((key) => key.columns.every((column) => given.includes(column.toLowerCase())))) return;
+  throw new BinloomError(
+    `Table ${wanted.name} has the key (${wanted.key.join(', ')}), which ${quoteTable(name)} does not keep unique and NOT NULL.`,
+    `Declare PRIMARY KEY (${best.columns.map(quoteName).join(', ')}) NOT ENFORCED, or add a unique index on NOT NULL columns.`,
+  );
+}
+
+/** Pairs columns by name. One that the table lacks is left out, and reads as NULL. */
+export function bindColumns(wanted: Wanted, name: TableName, columns: readonly NamedColumn[]): BoundColumn[] {
+  return wanted.columns.flatMap((column, index) => {
+    const isKey = wanted.key.includes(column.name);
+    const source = columnIndex(columns, column.name);
+    const where = `Column ${column.name} of table ${wanted.name}`;
+    if (source < 0) {
+      if (!isKey) return [];
+      throw new BinloomError(
+        `${where} is in its key, but ${quoteTable(name)} has no such column.`,
+        'Declare a key that every matching table has.',
+      );
+    }
+    const { type } = columns[source]!;
+    const conversion = conversionFor(type, column.type, wanted.timeZone);
+    if (conversion && (conversion.distinct || !isKey)) return [{ wanted: index, source, conversion, isKey }];
+    if (type.kind === 'unknown') {
+      throw new BinloomError(
+        `${where} has a type in ${quoteTable(name)} that is not supported.`,
+        'Leave it out.',
+      );
+    }
+    const trouble = conversion ? 'would make two keys of %s equal' : 'cannot hold the values of %s';
+    throw new BinloomError(
+      `${where} is declared as ${formatType(column.type)}, which ${trouble.replace('%s', () => quoteTable(name))}.`,
+      `Declare it as ${formatType(naturalType(type))}.`,
+    );
+  });
+}

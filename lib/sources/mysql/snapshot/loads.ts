@@ -1,0 +1,107 @@
+import type { Shard } from '../capture/catalog.js';
+
+/** The fields of a key, as the server sent them. Only the server ever orders them. */
+export type KeyFields = readonly Uint8Array[];
+
+/** Keys that are still to be read. */
+export interface KeyRange {
+  /** Null at the table's start. */
+  readonly after: KeyFields | null;
+  /** Null until the table's last key is known. Rows that come after it later are in the log. */
+  readonly upTo: KeyFields | null;
+  /** Held about one chunk when it was cut, so it is not worth cutting again. */
+  readonly small: boolean;
+}
+
+/** One reading of one table for one feed. */
+export interface Load {
+  readonly shard: Shard;
+  /** Its rows are dated now. Those of a first reading are dated at the epoch. */
+  readonly again: boolean;
+  /** Set if it ends in a sweep of its own. */
+  readonly mark: number | null;
+  ranges: readonly KeyRange[];
+  /** Describes the key that `ranges` are in. Empty before the first read. */
+  order: string;
+  /** Some change may have been sent during it. */
+  used: boolean;
+  /** The rows that fit a chunk's bytes, going by the last one. */
+  limit: number | null;
+  readonly reading: Set<KeyRange>;
+}
+
+export const WHOLE_TABLE: readonly KeyRange[] = [{ after: null, upTo: null, small: false }];
+
+export function markOf({ load, feed }: Shard): number | undefined {
+  return load?.mark ?? feed.resync?.mark;
+}
+
+/** The loads that are not finished, in the order in which they are to be read. */
+export class Loads {
+  private readonly urgent = new Set<Load>();
+  private readonly ordinary = new Set<Load>();
+  /** Rises whenever chunks must begin to see more of the log than before. */
+  revision = 0;
+  changedAt = 0;
+  readonly progress = { tablesDone: 0, rows: 0, estimatedRows: 0 };
+
+  constructor(private readonly nextMark: () => number) {}
+
+  get size(): number {
+    return this.urgent.size + this.ordinary.size;
+  }
+
+  /** Those of dimensions, until they are all loaded. */
+  get due(): ReadonlySet<Load> {
+    return this.urgent.size > 0 ? this.urgent : this.ordinary;
+  }
+
+  add(shard: Shard, saved: Pick<Load, 'again' | 'mark'> & Partial<Load>): void {
+    if (this.size === 0) Object.assign(this.progress, { tablesDone: 0, rows: 0, estimatedRows: 0 });
+    this.remove(shard);
+    const load = {
+      shard,
+      ranges: WHOLE_TABLE,
+      order: '',
+      used: false,
+      limit: null,
+      reading: new Set<KeyRange>(),
+      ...saved,
+    };
+    const { running, record } = shard.feed;
+    (running.dimension && !record?.loaded ? this.urgent : this.ordinary).add(load);
+    shard.load = load;
+    shard.feed.loadsLeft++;
+    this.progress.estimatedRows += shard.table.estimatedRows;
+    this.touch();
+  }
+
+  /**
+   * Starts the table over, with a sweep at the end if a row that was sent may be gone.
+   * False if a load that had sent nothing yet already covered this.
+   */
+  reload(shard: Shard, sweep: boolean): boolean {
+    const { load, feed } = shard;
+    shard.table.version++;
+    this.touch();
+    const sweepsLater = sweep && feed.resync !== null && !feed.resync.afterwards.has(shard);
+    if (sweepsLater) feed.resync?.afterwards.add(shard);
+    const ownSweep = feed.resync === null && (sweep || (load?.mark ?? null) !== null);
+    if (load && !load.used && ownSweep === (load.mark !== null)) return sweepsLater;
+    this.add(shard, { again: load?.again ?? true, mark: ownSweep ? this.nextMark() : null });
+    return true;
+  }
+
+  remove(shard: Shard): void {
+    if (!shard.load) return;
+    this.urgent.delete(shard.load);
+    this.ordinary.delete(shard.load);
+    shard.load = null;
+    shard.feed.loadsLeft--;
+  }
+
+  touch(): void {
+    this.revision++;
+    this.changedAt = Date.now();
+  }
+}

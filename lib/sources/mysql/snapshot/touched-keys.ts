@@ -1,0 +1,51 @@
+import { keyText } from '../../../values/key-text.js';
+import type { Row } from '../../../values/types.js';
+import type { Load } from './loads.js';
+
+const MARGIN_MILLIS = 10_000;
+const MOST_KEYS = 100_000;
+
+type Generation = Map<Load, Set<string>>;
+
+/**
+ * The keys that the log has lately changed in tables that are being loaded. The log has sent their newest rows,
+ * so a chunk may always leave them out, and must for those changed after its `SELECT` began.
+ */
+export class TouchedKeys {
+  private older: Generation = new Map();
+  private newer: Generation = new Map();
+  private count = 0;
+  private since = Date.now();
+  /** Told of keys as they are forgotten, for the chunks that are in flight. */
+  onForget: (keysOf: (load: Load) => ReadonlySet<string> | undefined) => void = () => {};
+
+  add(load: Load, row: Row): void {
+    load.used = true;
+    if (++this.count > MOST_KEYS || (this.count % 64 === 0 && Date.now() - this.since > MARGIN_MILLIS))
+      this.age();
+    let keys = this.newer.get(load);
+    if (!keys) {
+      keys = new Set();
+      this.newer.set(load, keys);
+    }
+    keys.add(keyText(row, load.shard.feed.running.key));
+  }
+
+  of(load: Load): ReadonlySet<string>[] {
+    return [this.older.get(load), this.newer.get(load)].filter((keys) => keys !== undefined);
+  }
+
+  clear(): void {
+    this.older.clear();
+    this.newer.clear();
+  }
+
+  private age(): void {
+    const forgotten = this.older;
+    this.older = this.newer;
+    this.newer = new Map();
+    this.count = 0;
+    this.since = Date.now();
+    this.onForget((load) => forgotten.get(load));
+  }
+}

@@ -1,0 +1,76 @@
+import { once, setMaxListeners } from 'node:events';
+import type { RunningFeed, Source, SourceContext } from '../source.js';
+import { Capture } from './capture/capture.js';
+import { type Checkpoint, checkpointOf, readCheckpoint, restoreServer } from './capture/checkpoint.js';
+import { type Feed, feedOf, startsInPast } from './capture/feed.js';
+import { emptyState } from './capture/state.js';
+import { startOptions } from './log/start.js';
+import { groupBy } from './schema/describe.js';
+import { addressOf } from './server/session.js';
+
+/** Users may see different tables, so each has its own connection. */
+function loginOf({ running: { table } }: Feed): string {
+  return `${table.options.username}@${addressOf(table.options).toLowerCase()}`;
+}
+
+/**
+ * Feeds go on from the position that the checkpoint has under their ids, whatever their host is called now.
+ * A new or resynced feed joins those of its server; if there are none, it is free of any old position.
+ */
+function capturesOf(feeds: readonly Feed[], checkpoint: Checkpoint, context: SourceContext): Capture[] {
+  const isCurrent = ({ record, running }: Feed) => record !== null && record.generation >= running.generation;
+  const serverOf = (feed: Feed) =>
+    isCurrent(feed) ? checkpoint.servers.findIndex((server) => feed.running.id in server.feeds) : -1;
+  const reading = feeds.filter((feed) => !(isCurrent(feed) && feed.record?.finished));
+  return [...groupBy(reading, loginOf).values()].flatMap((sameLogin) => {
+    const shared = Math.max(...sameLogin.map(serverOf));
+    const groups = groupBy(sameLogin, (feed) => {
+      if (startsInPast(feed)) return JSON.stringify(startOptions(feed.running.table.options));
+      return String(serverOf(feed) < 0 ? shared : serverOf(feed));
+    });
+    return [...groups.values()].map((group) => {
+      const state = emptyState(() => context.nextMark());
+      const continuing = group.filter((feed) => serverOf(feed) >= 0);
+      if (continuing[0]) restoreServer(state, checkpoint.servers[serverOf(continuing[0])]!, continuing);
+      state.waiting = group.filter((feed) => serverOf(feed) < 0);
+      return new Capture(state, group, context);
+    });
+  });
+}
+
+export function openSource(runningFeeds: readonly RunningFeed[], context: SourceContext): Source {
+  const checkpoint = readCheckpoint(context.checkpoint);
+  const feeds = runningFeeds.map((running) => {
+    const record = checkpoint.feeds[running.id];
+    return feedOf(running, record ? { ...record } : null);
+  });
+  const captures = capturesOf(feeds, checkpoint, context);
+  return {
+    async run(signal) {
+      for (const { record, running } of feeds) if (record?.loaded) context.loaded(running.id);
+      const stop = new AbortController();
+      const abort = () => stop.abort();
+      setMaxListeners(0, stop.signal);
+      const stopped = once(stop.signal, 'abort');
+      if (signal.aborted) abort();
+      signal.addEventListener('abort', abort);
+      const runs = captures.map((capture) => capture.run(stop.signal));
+      try {
+        await Promise.all([...runs, stopped]);
+      } finally {
+        abort();
+        signal.removeEventListener('abort', abort);
+        await Promise.allSettled(runs);
+      }
+    },
+    checkpoint: () =>
+      checkpointOf(
+        feeds,
+        captures.map((capture) => capture.state),
+      ),
+    async caughtUp() {
+      await Promise.all(captures.map((capture) => capture.caughtUp()));
+    },
+    status: () => captures.map((capture) => capture.status()),
+  };
+}
