@@ -1,4 +1,5 @@
-import { fractionDigits, isInteger, isText, isTimestamp } from '../../values/families.js';
+import { fractionDigits, isApproximate, isText, isTimestamp } from '../../values/families.js';
+import { formatType } from '../../values/text.js';
 import { BOOLEAN, type Column, type SqlType, STRING } from '../../values/types.js';
 import { isInjectiveCast } from '../functions/index.js';
 import type { Feed, FeedColumn } from '../plan.js';
@@ -29,15 +30,16 @@ function physicalField({ fields }: Scan, name: string): ScanField | undefined {
   );
 }
 
-/** The source either reads such a value exactly or refuses it. */
-function keepsApart(server: SqlType, declared: SqlType): boolean {
-  const isWhole = (type: SqlType) =>
-    isInteger(type) || (type.kind === 'DECIMAL' && fractionDigits(type) === 0);
-  if (isText(declared) && (isText(server) || isWhole(server))) return true;
-  return (isWhole(server) && isWhole(declared)) || isInjectiveCast(server, declared);
+/** Two values of the server's type could be read as one. A source refuses a value that is out of range. */
+function mergesValues(server: SqlType, declared: SqlType): boolean {
+  if (isText(declared) || (server.kind === declared.kind && !('precision' in server))) return false;
+  const dropsTime = isTimestamp(server) && !isTimestamp(declared);
+  const isCoarse =
+    declared.kind === 'BOOLEAN' || (isApproximate(declared) && !isInjectiveCast(server, declared));
+  return dropsTime || isCoarse || fractionDigits(server) > fractionDigits(declared);
 }
 
-/** The declared key or the server's. A key column that the job cannot use is read as a column of its own. */
+/** The declared key or the server's. A key column that the job does not declare is read all the same. */
 export function tableKey(planner: Planner, scan: Scan): (ScanField | Column)[] {
   const { table } = scan.use;
   if (table.key) return table.key.map((name) => physicalField(scan, name)!);
@@ -49,7 +51,9 @@ export function tableKey(planner: Planner, scan: Scan): (ScanField | Column)[] {
   }
   return discovered.map((column) => {
     const declared = physicalField(scan, column.name);
-    return declared && keepsApart(column.type, declared.column.type) ? declared : column;
+    if (!declared || !mergesValues(column.type, declared.column.type)) return declared ?? column;
+    const problem = `Column ${column.name} is in the server's key for ${name}, and ${formatType(declared.column.type)} could make two keys equal.`;
+    throw new SqlError(table.at, problem, `Declare it as ${formatType(column.type)}.`);
   });
 }
 

@@ -1,8 +1,9 @@
-import { EmbeddedActionsParser, type IToken, type TokenType, tokenMatcher } from 'chevrotain';
 import { LIMITS, limitError } from '../limits.js';
 import { SqlError, unsupported } from '../sql-error.js';
+import { lazyLookahead } from './lazy-lookahead.js';
 import { expectations } from './syntax-errors.js';
 import { Identifier, T, VOCABULARY } from './tokens.js';
+import { EmbeddedActionsParser, type IToken, type TokenType, tokenMatcher } from './toolkit.js';
 import type { Name, Property } from './tree.js';
 
 /** Chevrotain numbers the branches of one rule. The first ten numbers are left for its own OPTION1 and so on. */
@@ -25,7 +26,12 @@ export abstract class BaseGrammar extends EmbeddedActionsParser {
   protected nesting = 0;
 
   constructor() {
-    super(VOCABULARY, { maxLookahead: 1, skipValidations: true, errorMessageProvider: expectations });
+    super(VOCABULARY, {
+      maxLookahead: 1,
+      skipValidations: true,
+      lookaheadStrategy: lazyLookahead,
+      errorMessageProvider: expectations,
+    });
   }
 
   protected sees(...types: TokenType[]): boolean {

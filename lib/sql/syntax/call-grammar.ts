@@ -1,7 +1,7 @@
-import type { ParserMethod, TokenType } from 'chevrotain';
 import { unsupported } from '../sql-error.js';
 import { call, text } from './shorthands.js';
-import { Identifier, K, T, Word } from './tokens.js';
+import { FunctionName, Identifier, K, T } from './tokens.js';
+import type { ParserMethod, TokenType } from './toolkit.js';
 import type { Call, Expression, Ordering } from './tree.js';
 import { TypeGrammar } from './type-grammar.js';
 
@@ -77,7 +77,7 @@ export abstract class CallGrammar extends TypeGrammar {
   );
 
   protected readonly plainCall = this.RULE('plainCall', (): Call => {
-    const { at, text: written } = this.textOf(Word);
+    const { at, text: written } = this.textOf(FunctionName);
     this.CONSUME(T.Open);
     const distinct = this.acceptOne(K.DISTINCT, K.ALL) === 'DISTINCT';
     const star: Expression[] | undefined = this.after(T.Star, () => [{ kind: 'star', at, qualifier: [] }]);

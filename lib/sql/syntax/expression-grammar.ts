@@ -146,7 +146,7 @@ export abstract class ExpressionGrammar extends JsonGrammar {
         { ALT: () => this.SUBRULE(this.jsonCall), GATE: () => isCall() && JSON_CALLS.has(next()) },
         {
           ALT: () => this.SUBRULE(this.plainCall),
-          GATE: () => isCall() && (this.sees(Identifier) || next() === K.LEFT || next() === K.RIGHT),
+          GATE: () => isCall(),
         },
         { ALT: () => this.SUBRULE(this.column) },
       ],

@@ -1,8 +1,8 @@
-import type { TokenType } from 'chevrotain';
 import { STRING } from '../../values/types.js';
 import { CallGrammar } from './call-grammar.js';
 import { call, text, untypedNull } from './shorthands.js';
 import { K, T } from './tokens.js';
+import type { TokenType } from './toolkit.js';
 import type { Expression } from './tree.js';
 
 /** What a JSON function gives `ON EMPTY` or `ON ERROR`. */

@@ -1,8 +1,8 @@
-import type { IToken } from 'chevrotain';
 import { LIMITS, limitError } from '../limits.js';
 import { SqlError, unsupported } from '../sql-error.js';
 import { TableGrammar } from './table-grammar.js';
 import { K, T, Word } from './tokens.js';
+import type { IToken } from './toolkit.js';
 import type { Name, Statement } from './tree.js';
 
 const CLIENT_ONLY = 'Remove it: a job holds only SET, CREATE, DROP, USE, INSERT and SELECT.';

@@ -1,6 +1,12 @@
-import { EOF, type IParserErrorMessageProvider, type IToken, type TokenType, tokenMatcher } from 'chevrotain';
 import { SqlError } from '../sql-error.js';
 import { Identifier, K, T, Word } from './tokens.js';
+import {
+  EOF,
+  type IParserErrorMessageProvider,
+  type IToken,
+  type TokenType,
+  tokenMatcher,
+} from './toolkit.js';
 
 function oneOf(types: readonly TokenType[]): string {
   const labels = [...new Set(types.map((type) => type.LABEL ?? type.name))];

@@ -1,7 +1,7 @@
-import { type IToken, Lexer, type TokenType } from 'chevrotain';
 import { LIMITS, limitError } from '../limits.js';
 import { type Notice, SqlError } from '../sql-error.js';
 import { K, T, VOCABULARY } from './tokens.js';
+import { type IToken, Lexer, type TokenType } from './toolkit.js';
 
 const KEYWORDS = new Map<string, TokenType>(Object.entries(K));
 

@@ -1,4 +1,4 @@
-import { createToken, type IToken, Lexer, type TokenType } from 'chevrotain';
+import { createToken, type IToken, Lexer, type TokenType } from './toolkit.js';
 
 /** Far fewer than Flink reserves: only the words that would make a query ambiguous. */
 const RESERVED = [
@@ -94,13 +94,17 @@ function category(name: string, label: string, categories: TokenType[] = []): To
 
 /** Any word, reserved or not: what may follow a dot. */
 export const Word = category('Word', 'a name');
-export const Identifier = category('Identifier', 'a name', [Word]);
+export const FunctionName = category('FunctionName', 'a function', [Word]);
+export const Identifier = category('Identifier', 'a name', [FunctionName]);
 export const BinaryOperator = category('BinaryOperator', 'an operator');
 
 export type Keyword = (typeof RESERVED)[number] | (typeof UNRESERVED)[number];
 
 export const K = Object.fromEntries([
-  ...RESERVED.map((word) => [word, category(word, word, [Word])]),
+  ...RESERVED.map((word) => [
+    word,
+    category(word, word, [word === 'LEFT' || word === 'RIGHT' ? FunctionName : Word]),
+  ]),
   ...UNRESERVED.map((word) => [word, category(word, word, [Identifier])]),
 ]) as Readonly<Record<Keyword, TokenType>>;
 
@@ -183,6 +187,7 @@ export const VOCABULARY: TokenType[] = [
   ...Object.values(T),
   ...Object.values(K),
   Word,
+  FunctionName,
   Identifier,
   BinaryOperator,
 ];
