@@ -30,7 +30,8 @@ export function openFolder(folder: string): RootDatabase {
         'Upgrade Binloom, or name another folder with --state.',
       );
     }
-    const root = open({ path: join(folder, 'state.mdb'), noSubdir: true });
+    // Every commit is then durable. Overlapped syncs take a lock that LMDB cannot always recover after a kill.
+    const root = open({ path: join(folder, 'state.mdb'), noSubdir: true, overlappingSync: false });
     // A killed process leaves its read transaction behind, which would keep freed pages from reuse.
     root.readerCheck();
     return root;

@@ -48,7 +48,6 @@ export class FrameQueue implements Stream {
       for (const { data } of records) frames.put([++this.#sequence, this.#writer], data);
     });
     this.#filled.ring();
-    await frames.flushed;
   }
 
   async hasRoom(signal: AbortSignal): Promise<void> {

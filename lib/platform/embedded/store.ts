@@ -64,11 +64,7 @@ export function embeddedStore(root: RootDatabase): Store {
 
     async swap(name, expected, value) {
       const put = () => records.put(name, value, expected + 1);
-      const stored = await (expected === 0
-        ? records.ifNoExists(name, put)
-        : records.ifVersion(name, expected, put));
-      if (stored) await root.flushed;
-      return stored;
+      return expected === 0 ? records.ifNoExists(name, put) : records.ifVersion(name, expected, put);
     },
 
     async removePartitions(prefixes, signal) {
