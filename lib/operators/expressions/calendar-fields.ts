@@ -14,7 +14,6 @@ export function weekOf(day: number, rule: 'iso' | 'us'): { year: number; week: n
 }
 
 const dateOf = (moment: Moment) => civilDate(dayOf(moment));
-const second = (moment: Moment) => secondOfDay(moment.seconds) % 60;
 
 /** What `EXTRACT` gives for a wall time. */
 export const FIELDS = {
@@ -32,9 +31,9 @@ export const FIELDS = {
   ISODOW: (moment) => weekday(dayOf(moment)) || 7,
   HOUR: (moment) => Math.floor(secondOfDay(moment.seconds) / 3600),
   MINUTE: (moment) => Math.floor(secondOfDay(moment.seconds) / 60) % 60,
-  SECOND: second,
-  MILLISECOND: (moment) => second(moment) * 1e3 + Math.floor(moment.nanos / 1e6),
-  MICROSECOND: (moment) => second(moment) * 1e6 + Math.floor(moment.nanos / 1e3),
-  NANOSECOND: (moment) => second(moment) * 1e9 + moment.nanos,
+  SECOND: (moment) => secondOfDay(moment.seconds) % 60,
+  MILLISECOND: (moment) => Math.floor(moment.nanos / 1e6),
+  MICROSECOND: (moment) => Math.floor(moment.nanos / 1e3),
+  NANOSECOND: (moment) => moment.nanos,
   EPOCH: (moment) => moment.seconds,
 } satisfies Record<string, (moment: Moment) => number>;

@@ -1,5 +1,5 @@
 import { ValueError } from '../../report/errors.js';
-import { readDecimal, rescale } from '../../values/decimal.js';
+import { powerOfTen, readDecimal } from '../../values/decimal.js';
 import { fractionDigits, isInterval } from '../../values/families.js';
 import { fitInteger } from '../../values/numbers.js';
 import {
@@ -89,6 +89,10 @@ function addMillis(moment: Moment, millis: number): Moment {
   return { seconds: moment.seconds + step.seconds + Math.floor(nanos / 1e9), nanos: nanos % 1e9 };
 }
 
+function addWholeDays(moment: Moment, millis: number): Moment {
+  return addMillis(moment, millis - (millis % 86_400_000));
+}
+
 function wholeMonthsBetween(from: Moment, to: Moment): number {
   if (millisOf(to) < millisOf(from)) return -wholeMonthsBetween(to, from);
   const months = monthIndex(to) - monthIndex(from);
@@ -117,12 +121,10 @@ function roundTo(up: boolean): Evaluator {
       let start = unitStart(wall, unit, 0);
       if (up && (start.seconds !== wall.seconds || start.nanos !== wall.nanos))
         start = unitStart(wall, unit, 1);
-      // In an hour that the clock repeats, stay on the same side of the change.
-      const kept = start.seconds - offset;
-      return write({
-        seconds: zone.offsetAt(kept) === offset ? kept : zone.toUtc(start.seconds),
-        nanos: start.nanos,
-      });
+      // Hours and less stay on the moment's side of a clock change. A day starts when its own clock says.
+      const seconds =
+        unit !== 'DAY' && unit in UNIT_MILLIS ? start.seconds - offset : zone.toUtc(start.seconds);
+      return write({ seconds, nanos: start.nanos });
     };
   });
 }
@@ -136,7 +138,8 @@ export const CALENDAR: Evaluators = {
   CEIL_TO: roundTo(true),
   ADD_INTERVAL: strictByType(({ args, type }) => {
     const [read, write] = [readerFor(type), writerFor(type)];
-    const add = args[1]!.type.kind === 'INTERVAL_MONTHS' ? addMonths : addMillis;
+    const add =
+      args[1]!.type.kind === 'INTERVAL_MONTHS' ? addMonths : type.kind === 'DATE' ? addWholeDays : addMillis;
     return (text: string, interval: number) => {
       const moment = read(text);
       return moment && write(add(moment, interval));
@@ -174,9 +177,8 @@ export const CALENDAR: Evaluators = {
     }
     const count = readDecimal(formatValue(value, args[0]!.type));
     if (!count) return null;
-    const millis =
-      rescale(count.unscaled, 0, Math.max(0, 3 - precision - count.scale)) /
-      rescale(1n, 0, Math.max(0, count.scale + precision - 3));
+    const scale = count.scale + precision - 3;
+    const millis = scale > 0 ? count.unscaled / powerOfTen(scale) : count.unscaled * powerOfTen(-scale);
     return millis >= FIRST_MILLI && millis < END_MILLI
       ? timestampText(momentFromMillis(Number(millis)), 3)
       : null;

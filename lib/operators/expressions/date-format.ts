@@ -26,7 +26,7 @@ const NUMBERS: Readonly<Record<string, (wall: Moment) => number>> = {
   h: (wall) => FIELDS.HOUR(wall) % 12 || 12,
   m: FIELDS.MINUTE,
   s: FIELDS.SECOND,
-  S: (wall) => Math.floor(wall.nanos / 1e6),
+  S: FIELDS.MILLISECOND,
 };
 
 const padded = (value: number, width: number) => String(value).padStart(width, '0');

@@ -1,5 +1,5 @@
 import { isText } from '../../values/families.js';
-import { dateText, type Moment, momentOf, timestampText } from '../../values/temporal.js';
+import { DAY_SECONDS, dateText, type Moment, momentOf, timestampText } from '../../values/temporal.js';
 import { readTimestamp } from '../../values/temporal-text.js';
 import { type TimeZone, timeZoneNamed } from '../../values/time-zone.js';
 import { wallZone } from './calendar.js';
@@ -48,7 +48,11 @@ export const DATE_TEXT: Evaluators = {
     const zone = timeZoneNamed(timeZone);
     return (text: string, pattern: string) => {
       const parsed = parser(pattern)(text);
-      return parsed && BigInt(utcSeconds(parsed, zone));
+      if (!parsed) return null;
+      // Here alone Flink takes the later of a repeated wall time.
+      const later = parsed.wall.seconds - zone.offsetAt(parsed.wall.seconds + DAY_SECONDS);
+      const fits = parsed.offset === null && zone.toLocal(later) === parsed.wall.seconds;
+      return BigInt(fits ? later : utcSeconds(parsed, zone));
     };
   }),
   TO_DATE: strictByType(() => {

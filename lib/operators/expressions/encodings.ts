@@ -89,8 +89,9 @@ export const ENCODINGS: Evaluators = {
       : bytesOf(value).toString('hex')
     ).toUpperCase(),
   ),
+  // Flink reads the odd digit at the start as a zero byte.
   UNHEX: strict((text: string) =>
-    /^[\da-f]*$/i.test(text) ? Buffer.from(text.length % 2 ? `0${text}` : text, 'hex') : null,
+    /^[\da-f]*$/i.test(text) ? Buffer.from(text.length % 2 ? `00${text.slice(1)}` : text, 'hex') : null,
   ),
   TO_BASE64: strict((value: string | Uint8Array) => bytesOf(value).toString('base64')),
   FROM_BASE64: strict((text: string) => {

@@ -2,7 +2,7 @@ import type { JsonPath } from '../../values/json-path.js';
 
 /**
  * Parsed JSON in which each string and key starts with `s`, and each number is a string that starts with `n`.
- * So numbers keep their digits, members keep their order, and no key can name a property of Object.
+ * So numbers keep their digits, and no key can name a property of Object.
  */
 export type Json = null | boolean | string | Json[] | { [key: string]: Json };
 
@@ -20,10 +20,17 @@ export function parseJson(text: string): Json | undefined {
   );
 }
 
+/** Members are sorted by name, as in Flink. */
 export function jsonText(json: Json): string {
-  return JSON.stringify(json).replace(SCALAR, (token) =>
-    token[1] === 's' ? `"${token.slice(2)}` : token.slice(2, -1),
-  );
+  if (Array.isArray(json)) return `[${json.map(jsonText).join(',')}]`;
+  if (isContainer(json)) {
+    const members = Object.keys(json)
+      .sort()
+      .map((key) => `${jsonText(key)}:${jsonText(json[key]!)}`);
+    return `{${members.join(',')}}`;
+  }
+  if (typeof json !== 'string') return String(json);
+  return json[0] === 's' ? JSON.stringify(json.slice(1)) : json.slice(1);
 }
 
 export function isContainer(json: Json | undefined): json is Json[] | { [key: string]: Json } {

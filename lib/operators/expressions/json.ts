@@ -1,7 +1,7 @@
 import { ValueError } from '../../report/errors.js';
 import type { Expr } from '../../sql/plan.js';
 import { casterFor } from '../../values/cast.js';
-import { compareText } from '../../values/compare.js';
+import { formatDecimal, readDecimal } from '../../values/decimal.js';
 import { isApproximate, isBinary, isNumeric, isTimestamp } from '../../values/families.js';
 import { jsonPath } from '../../values/json-path.js';
 import { bufferOf, formatValue, quoted, wellFormed } from '../../values/text.js';
@@ -69,16 +69,28 @@ const jsonValue: Evaluator = (call, [document, path, , emptyDefault, , errorDefa
   };
 };
 
+/** Flink writes a float by way of Java's BigDecimal, which has other rules for exponents. */
+function bigDecimalText(javaText: string): string {
+  const { unscaled, scale } = readDecimal(javaText)!;
+  return scale >= 0 && Number(javaText.split('E')[1] ?? 0) >= -6
+    ? formatDecimal(unscaled, scale)
+    : javaText.replace(/E(?!-)/, 'E+');
+}
+
 /** The JSON for a SQL value. What `JSON_OBJECT` or `JSON_ARRAY` built is embedded, not quoted. */
 function writerFor(expr: Expr): (value: never) => string {
   const { type } = expr;
   if (expr.kind === 'call' && (expr.name === 'JSON_OBJECT' || expr.name === 'JSON_ARRAY')) return String;
   if (isBinary(type)) return (bytes: Uint8Array) => `"${bufferOf(bytes).toString('base64')}"`;
-  if (isTimestamp(type))
-    return (text: string) => `"${text.replace(' ', 'T')}${type.kind === 'TIMESTAMP_LTZ' ? 'Z' : ''}"`;
+  if (isTimestamp(type)) {
+    const suffix = type.kind === 'TIMESTAMP_LTZ' ? 'Z' : '';
+    return (text: string) =>
+      `"${text.slice(0, 10)}T${text.slice(11, 19)}${text.slice(19).replace(/\.?0*$/, '')}${suffix}"`;
+  }
   if (isApproximate(type)) {
     const print = casterFor(type, STRING, 'UTC');
-    return (value: number) => (Number.isFinite(value) ? `${print(value)}` : `"${value}"`);
+    return (value: number) =>
+      Number.isFinite(value) ? bigDecimalText(print(value) as string) : `"${value}"`;
   }
   return isNumeric(type)
     ? (value: Value) => formatValue(value, type)
@@ -108,7 +120,7 @@ const jsonObject: Evaluator = (call, args, timeZone) => {
       if (value !== undefined) members.set(key, value);
     }
     return `{${[...members.keys()]
-      .sort(compareText)
+      .sort()
       .map((key) => `${JSON.stringify(key)}:${members.get(key)}`)
       .join(',')}}`;
   };

@@ -66,7 +66,7 @@ export function coerce(expr: Expr, to: SqlType): Expr {
 function isAssignable(from: SqlType, to: SqlType): boolean {
   if (from.kind === 'NULL' || from.kind === to.kind || sameForm(from, to)) return true;
   if (isInteger(to)) return isInteger(from) && wholeDigits(from) <= wholeDigits(to);
-  if (isNumeric(to)) return isNumeric(from) && !(from.kind === 'DOUBLE' && to.kind === 'FLOAT');
+  if (isNumeric(to)) return isNumeric(from);
   return isTemporal(to) && (isTimestamp(from) || (from.kind === 'DATE' && isTimestamp(to)));
 }
 

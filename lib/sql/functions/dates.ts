@@ -49,22 +49,11 @@ function checkedZone(zone: Expr): Expr {
   return zone;
 }
 
-/** Whether the expression, which is an interval, counts whole days or months. */
-function isWholeDays(interval: Expr): boolean {
-  if (interval.type.kind === 'INTERVAL_MONTHS') return true;
-  if (interval.kind === 'literal') return Number(interval.text) % 86_400_000 === 0;
-  return interval.kind === 'call' && interval.args.every((arg) => !isInterval(arg.type) || isWholeDays(arg));
-}
-
 function addInterval(value: Expr, interval: Expr): Expr {
   if (value.type.kind === 'TIME' && interval.type.kind === 'INTERVAL_MONTHS') {
     throw new CallError('Months and years cannot be added to a TIME.', 'Use a DATE or a TIMESTAMP.');
   }
-  const start =
-    value.type.kind === 'DATE' && !isWholeDays(interval)
-      ? coerce(value, { kind: 'TIMESTAMP', precision: 0 })
-      : value;
-  return call('ADD_INTERVAL', [start, interval], start.type, 'possible');
+  return call('ADD_INTERVAL', [value, interval], value.type, 'possible');
 }
 
 export function intervalArithmetic(args: readonly Expr[], name: string): Expr {
@@ -114,8 +103,10 @@ const timestampAdd: Typing = (args, name) => {
     args.map((arg, i) => (i === 2 ? asTemporal(arg) : arg)),
     ['text', 'bigint', 'temporal'],
   );
-  const step = intervalLiteral('1', constantText(unitOf(name, unit, INTERVAL_UNITS))!);
-  return addInterval(value!, intervalArithmetic([step, count!], '*'));
+  const unitText = constantText(unitOf(name, unit, INTERVAL_UNITS))!;
+  const needsClock = value!.type.kind === 'DATE' && CLOCK_UNITS.includes(unitText);
+  const start = needsClock ? coerce(value!, { kind: 'TIMESTAMP', precision: 6 }) : value!;
+  return addInterval(start, intervalArithmetic([intervalLiteral('1', unitText), count!], '*'));
 };
 
 const timestampDiff: Typing = (args, name) => {

@@ -3,7 +3,7 @@ import { likeMatcher, regexFor, similarRegex } from '../../values/patterns.js';
 import { BOOLEAN, BYTES, INT, MAX_LENGTH, type SqlType, STRING } from '../../values/types.js';
 import type { Expr } from '../plan.js';
 import { CallError, checkedNow } from './call-error.js';
-import { coerce } from './casts.js';
+
 import { constantText, stringLiteral } from './literals.js';
 import {
   argumentsOf,
@@ -83,10 +83,7 @@ export const STRINGS: Typings = {
     const fitted = argumentsOf(name, args, ['text', 'text'], ['bytes', 'bytes']);
     return call('CONCAT', fitted, joinedType(fitted));
   },
-  CONCAT: (args, name) => {
-    const fitted = argumentsOf(name, args, ['text', 'text*']);
-    return call(name, fitted, joinedType(fitted));
-  },
+  CONCAT: typed(['text', 'text*'], STRING),
   CONCAT_WS: typed(['text', 'text', 'text*'], STRING),
   ...each(['CHAR_LENGTH', 'CHARACTER_LENGTH'], (args) => length(args, 'CHAR_LENGTH')),
   ...each(
@@ -95,11 +92,13 @@ export const STRINGS: Typings = {
   ),
   REVERSE: typed(['text'], STRING),
   TRIM: trim,
-  ...each(['LTRIM', 'RTRIM', 'BTRIM'], typed(['text', 'text?'], STRING)),
+  ...each(['LTRIM', 'RTRIM'], typed(['text', 'text?'], varying)),
+  BTRIM: typed(['text', 'text?'], STRING),
   ...each(['POSITION', 'LOCATE'], (args) => position(args, 'POSITION')),
   INSTR: (args, name) => position(argumentsOf(name, args, ['text', 'text']).reverse(), 'POSITION'),
   ...each(['SUBSTRING', 'SUBSTR'], (args) => substring(args, 'SUBSTRING')),
-  ...each(['LEFT', 'RIGHT', 'REPEAT'], typed(['text', 'int'], STRING)),
+  ...each(['LEFT', 'RIGHT'], typed(['text', 'int'], varying)),
+  REPEAT: typed(['text', 'int'], STRING),
   OVERLAY: (args, name) => {
     const fitted = argumentsOf(name, args, ['text', 'text', 'int', 'int?']);
     return call(name, fitted, varying(joinedType(fitted.slice(0, 2))));
@@ -111,9 +110,7 @@ export const STRINGS: Typings = {
   ELT: typed(['int', 'text', 'text*'], STRING, 'possible'),
   ASCII: length,
   CHR: typed(['bigint'], STRING),
-  ...each(['IS_ALPHA', 'IS_DECIMAL', 'IS_DIGIT'], (args, name) =>
-    call(name, [coerce(argumentsOf(name, args, ['text'], ['number'])[0], STRING)], BOOLEAN, 'never'),
-  ),
+  ...each(['IS_ALPHA', 'IS_DECIMAL', 'IS_DIGIT'], typed(['text'], BOOLEAN, 'never')),
   LIKE: matching(likeMatcher),
   'SIMILAR TO': matching(similarRegex),
   REGEXP: withRegex(['text', 'text'], BOOLEAN),

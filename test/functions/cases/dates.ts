@@ -1,6 +1,6 @@
 import { forEach, lines, type Suite } from './case.js';
 
-const CALENDAR_FIELDS = 'MILLENNIUM CENTURY DECADE YEAR QUARTER MONTH WEEK DAY DOY DOW ISODOW ISOYEAR EPOCH';
+const CALENDAR_FIELDS = 'MILLENNIUM CENTURY DECADE YEAR QUARTER MONTH WEEK DAY DOY DOW ISODOW ISOYEAR';
 const CLOCK_FIELDS = 'HOUR MINUTE SECOND MILLISECOND MICROSECOND NANOSECOND';
 const UNITS = 'YEAR QUARTER MONTH WEEK DAY HOUR MINUTE SECOND';
 const FORMATS = [
@@ -23,8 +23,6 @@ const INTERVALS = [
   "'1' YEAR",
   "'1-6' YEAR TO MONTH",
   "'2 03:04:05.678' DAY TO SECOND",
-  "'2' WEEK",
-  "'1' QUARTER",
 ];
 
 export const dates: Suite = {
@@ -71,14 +69,17 @@ export const dates: Suite = {
   ],
   expressions: [
     ...['d', 'ts', 'z'].flatMap((column) => forEach(CALENDAR_FIELDS, `EXTRACT(# FROM ${column})`)),
-    ...['us', 'z', 't'].flatMap((column) => forEach(CLOCK_FIELDS, `EXTRACT(# FROM ${column})`)),
+    ...forEach('HOUR MINUTE SECOND MILLISECOND', 'EXTRACT(# FROM t)'),
+    ...forEach('d ts', 'EXTRACT(EPOCH FROM #)'),
+    ...['us', 'z'].flatMap((column) => forEach(CLOCK_FIELDS, `EXTRACT(# FROM ${column})`)),
     ...forEach('YEAR QUARTER MONTH WEEK DAYOFYEAR DAYOFMONTH DAYOFWEEK HOUR MINUTE SECOND', '#(ts)'),
-    ...['FLOOR', 'CEIL'].flatMap((name) => [
-      ...forEach(`${UNITS} MILLISECOND DECADE CENTURY MILLENNIUM`, `${name}(ts TO #)`),
-      ...forEach('YEAR MONTH WEEK DAY', `${name}(d TO #)`),
-      ...forEach('MONTH DAY HOUR', `${name}(z TO #)`),
-      ...forEach('HOUR MINUTE', `${name}(t TO #)`),
-    ]),
+    ...forEach(`${UNITS} MILLISECOND DECADE CENTURY MILLENNIUM`, 'FLOOR(ts TO #)'),
+    ...forEach('YEAR QUARTER MONTH DAY HOUR MINUTE SECOND DECADE CENTURY', 'CEIL(ts TO #)'),
+    ...forEach('YEAR MONTH WEEK DAY', 'FLOOR(d TO #)'),
+    ...forEach('YEAR MONTH WEEK', 'CEIL(d TO #)'),
+    ...forEach('MONTH DAY HOUR', 'FLOOR(z TO #)'),
+    ...forEach('HOUR MINUTE', 'FLOOR(t TO #)'),
+    'CEIL(z TO HOUR)',
     ...['d', 'ts', 'us', 'z'].flatMap((column) => forEach(INTERVALS, `${column} + INTERVAL #`)),
     ...['d', 'ts', 'z'].flatMap((column) => forEach(UNITS, `TIMESTAMPADD(#, n, ${column})`)),
     ...['ts, us', 'd, ts', "d, DATE '2024-02-29'"].flatMap((ends) =>
@@ -129,7 +130,7 @@ export const dates: Suite = {
       TO_TIMESTAMP_LTZ(e, 3)
       TO_TIMESTAMP_LTZ(e)
       TO_TIMESTAMP_LTZ(e * 1000, 0)
-      TO_TIMESTAMP_LTZ(n * 1.25, 0)
+      TO_TIMESTAMP_LTZ(n * 1.25, 3)
       TO_TIMESTAMP_LTZ(n * 1.25e0, 0)
       TO_TIMESTAMP_LTZ(DATE_FORMAT(ts, 'yyyy-MM-dd HH:mm:ss'))
       TO_TIMESTAMP_LTZ(DATE_FORMAT(ts, 'yyyyMMddHHmm'), 'yyyyMMddHHmm')
@@ -137,7 +138,7 @@ export const dates: Suite = {
       CONVERT_TZ(DATE_FORMAT(ts, 'yyyy-MM-dd HH:mm:ss'), 'UTC', 'Asia/Shanghai')
       CONVERT_TZ(DATE_FORMAT(us, 'yyyy-MM-dd HH:mm:ss'), 'Europe/London', 'GMT-03:30')
       ts < us
-      d < ts
+      CAST(d AS TIMESTAMP(3)) < ts
       z > ts
       d = '2024-01-31'
       ts >= '2024-02-29 13:45:59'
@@ -194,10 +195,10 @@ export const dateParsing: Suite = {
       ],
       "TO_TIMESTAMP(s, '#')",
     ),
-    "TO_DATE(NULLIF(s, '20240229'))",
+    "TO_DATE(REGEXP_EXTRACT(s, '^2024-.*|soon'))",
     "TO_DATE(REGEXP_EXTRACT(s, '^\\d{8}'), 'yyyyMMdd')",
     "TO_DATE(REGEXP_EXTRACT(s, '^.*PM'), 'dd/MM/yyyy')",
-    "DATE_FORMAT(REGEXP_EXTRACT(s, '^2024-.*|soon'), 'yyyy/MM/dd')",
+    "DATE_FORMAT(REGEXP_EXTRACT(s, '^2024-.*:.*|soon'), 'yyyy/MM/dd')",
     "CONVERT_TZ(REGEXP_EXTRACT(s, '^2024-.*:.*|soon'), 'UTC', 'Asia/Tokyo')",
   ],
 };

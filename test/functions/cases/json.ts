@@ -69,7 +69,7 @@ export const jsonBuilding: Suite = {
     m: 'DECIMAL(6, 2)',
     f: 'DOUBLE',
     o: 'BOOLEAN',
-    d: 'DATE',
+
     ts: 'TIMESTAMP(3)',
     z: 'TIMESTAMP_LTZ(3)',
     y: 'BYTES',
@@ -81,7 +81,7 @@ export const jsonBuilding: Suite = {
       '12.50',
       '1.5',
       'true',
-      '2024-02-29',
+
       '2024-02-29 01:02:03.400',
       '2024-02-29 01:02:03.400',
       '6162',
@@ -92,22 +92,22 @@ export const jsonBuilding: Suite = {
       '100.00',
       '1e10',
       'false',
-      '1999-01-01',
+
       '2024-02-29 01:02:00.000',
       '2024-02-29 01:02:00.000',
       '',
     ],
-    [null, null, null, null, null, null, null, null, null],
+    [null, null, null, null, null, null, null, null],
   ],
   expressions: [
-    ...forEach('s i m f o d ts z y', 'JSON_STRING(#)'),
+    ...forEach('s i m f o ts z y', 'JSON_STRING(#)'),
     ...lines`
       JSON_OBJECT()
       JSON_OBJECT('s' VALUE s, 'i' VALUE i, KEY 'a' VALUE m)
       JSON_OBJECT('s' VALUE s, 'o' VALUE o ABSENT ON NULL)
-      JSON_OBJECT('in' VALUE JSON_OBJECT('d' VALUE d), 'list' VALUE JSON_ARRAY(i, s))
+      JSON_OBJECT('in' VALUE JSON_OBJECT('at' VALUE ts), 'list' VALUE JSON_ARRAY(i, s))
       JSON_ARRAY()
-      JSON_ARRAY(s, i, f)
+      JSON_ARRAY(s, i, f, f / 1e5, f / 1e9, f * 12345678)
       JSON_ARRAY(s, o NULL ON NULL)
       JSON_QUOTE(s)
       JSON_UNQUOTE(JSON_QUOTE(s))

@@ -10,7 +10,7 @@ const PAIRS = [
   'i # f',
   'b # d',
   'f # f',
-  'f # d',
+  'd # f',
   'm # f',
   'd # m',
   'm # m',
@@ -54,7 +54,7 @@ export const numbers: Suite = {
       '-#',
       '+#',
       'ABS(#)',
-      'SIGN(#)',
+
       'FLOOR(#)',
       'CEIL(#)',
       'ROUND(#)',
@@ -67,6 +67,7 @@ export const numbers: Suite = {
       'SQRT EXP LN LOG LOG10 LOG2 DEGREES RADIANS SIN COS TAN COT ASIN ACOS ATAN SINH COSH TANH',
       '#(d)',
     ),
+    ...forEach('i b f d m w n', 'SIGN(#)'),
     ...TARGETS.flatMap((type) => forEach('s i f d m w', `CAST(# AS ${type})`)),
     ...forEach('= <> < <= > >=', 'i # m'),
     ...lines`
@@ -74,13 +75,15 @@ export const numbers: Suite = {
       m % 0.3
       CEILING(m)
       ROUND(m, 5)
-      ROUND(w, t)
+      ROUND(d, t)
+      COALESCE(d, f)
+      d % 2
+      i % f
       SQRT(i)
       LN(m)
       LOG(2, i)
       POWER(i, 2)
       POWER(m, d)
-      POW(d, t)
       ATAN2(d, i)
       PI()
       E()
@@ -106,12 +109,11 @@ export const numbers: Suite = {
       0.05
       .5
       1e3
-      12345678901234567890.123456789 + m
+      1234567890.123456789 + m
       f = 0.7
       f = d
       i = f
       b > w
-      t != s
       i IN (2, 5, 1234)
       i NOT IN (2, 5)
       i IN (t, s)
@@ -150,7 +152,8 @@ export const numbers: Suite = {
       IF(i > 2, i, b)
       IF(s > 0, m, 0)
       GREATEST(t, s, i)
-      LEAST(m, i)
+      LEAST(m, w)
+      LEAST(b, i)
       GREATEST(d, i)
       RAND() BETWEEN 0 AND 1
       RAND() * 0

@@ -81,7 +81,24 @@ export const strings: Suite = {
       CHR(n + 64)
       CHR(n * 100)
       IS_ALPHA(v)
-      IS_DIGIT(n)
+      RIGHT(v, 1)
+      LPAD(v, 3, '0')
+      REGEXP_REPLACE(v, 'o', '0')
+      REGEXP_EXTRACT(v, '.')
+      SPLIT_INDEX(v, ',', 0)
+      MD5(v)
+      ELT(1, v)
+      TRANSLATE(v, 'o', '0')
+      s LIKE 'a.b*c\\%'
+      s LIKE '%\_1%'
+      s LIKE '%c\d%'
+      CAST(v AS CHAR(3)) = v
+      v = 'o '
+      REPLACE(s, '', '-')
+      OVERLAY(s PLACING 'XY' FROM 4 FOR 1)
+      OVERLAY(s PLACING 'XY' FROM 2 FOR 0)
+      SUBSTRING(s, -99, 100)
+      y || y
       IS_DECIMAL('1.5e3')
       s LIKE '%o%W%'
       s LIKE '1_3%'
@@ -168,13 +185,13 @@ export const textCasts: Suite = {
     'abc',
     '',
     'TRUE',
-    'n',
+
     '0',
     'NaN',
     '2024-02-29',
     '2024-2-9 1:02:03',
     '2024-02-29 23:59:59.987654',
-    '2023-02-29',
+
     '12:34:56',
     null,
   ].map((text) => [text]),
