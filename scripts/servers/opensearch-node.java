@@ -1,18 +1,17 @@
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
-import org.opensearch.Version;
 import org.opensearch.common.logging.LogConfigurator;
 import org.opensearch.common.settings.Settings;
 import org.opensearch.env.Environment;
 import org.opensearch.node.InternalSettingsPreparer;
 import org.opensearch.node.Node;
-import org.opensearch.plugins.PluginInfo;
+import org.opensearch.transport.Netty4Plugin;
 
 /** Maven Central has OpenSearch's jars but no distribution, so this starts a node with its HTTP module. */
 class OpenSearchNode extends Node {
-  OpenSearchNode(Environment environment, PluginInfo http) {
-    super(environment, List.of(http), true);
+  OpenSearchNode(Environment environment) {
+    super(environment, List.of(Netty4Plugin.class), true);
   }
 
   /** Takes settings as NAME=VALUE. */
@@ -27,9 +26,7 @@ class OpenSearchNode extends Node {
     LogConfigurator.configureWithoutConfig(settings.build());
     Path config = Path.of(settings.get("path.home"));
     Environment environment = InternalSettingsPreparer.prepareEnvironment(settings.build(), Map.of(), config, () -> "node");
-    String plugin = "org.opensearch.transport.Netty4Plugin";
-    PluginInfo http = new PluginInfo("netty", "HTTP", "1", Version.CURRENT, "11", plugin, null, List.of(), false);
-    new OpenSearchNode(environment, http).start();
+    new OpenSearchNode(environment).start();
     System.out.println("The node takes requests.");
     Thread.currentThread().join();
   }

@@ -143,17 +143,24 @@ export function opensearchContract(server) {
 
   it('loses nothing when the node is killed in mid-load', async ({ skip }) => {
     if (!server().restart) skip('this server cannot be restarted from here');
-    const sink = sinkOf(opensearchSink, fresh({ 'sink.bulk-flush.max-actions': '25' }), { id: INT, n: INT });
+    const options = fresh();
+    const sink = sinkOf(opensearchSink, options, { id: INT, n: INT });
+    const slow = sinkOf(
+      opensearchSink,
+      { ...options, 'sink.bulk-flush.max-actions': '1' },
+      { id: INT, n: INT },
+    );
     await sink.prepare();
     const rows = Array.from({ length: 3000 }, (_, id) => [id, id]);
     const batch = { version: 5 };
-    const cutShort = sink.put(rows, batch).catch((error) => error);
+    const cutShort = slow.put(rows, batch).catch((error) => error);
     while (!(await sink.read([[30]]))[0]);
     await server().halt();
     expect(await cutShort).toSatisfy((error) => error instanceof Error && !(error instanceof BinloomError));
     await server().restart();
     await eventually(async () => expect(await sink.read([[30], [2999]])).toEqual([rows[30], undefined]));
     await eventually(async () => expect(await sink.put(rows, batch)).toEqual([]));
+    expect(await slow.put(rows.slice(0, 2), batch)).toEqual([]);
     expect(await sink.all()).toEqual(sorted(rows));
   });
 }
