@@ -1,5 +1,5 @@
-import { readFile } from 'node:fs/promises';
 import mysql, { type Connection, type ConnectionOptions, type SslOptions } from 'mysql2';
+import { readPem } from '../../../jdbc/tls.js';
 import { BinloomError, messageOf } from '../../../report/errors.js';
 import { durationMillis, isTrue } from '../../../sql/connectors/option-values.js';
 import type { Options } from '../../../sql/job.js';
@@ -41,23 +41,12 @@ function tlsMode(options: Options): string {
   return useTls === undefined ? 'preferred' : 'disabled';
 }
 
-async function pem(options: Options, option: string): Promise<string | undefined> {
-  const value = options[option];
-  if (value === undefined || value.includes('-----BEGIN')) return value;
-  return readFile(value, 'utf8').catch((error: NodeJS.ErrnoException) => {
-    throw new BinloomError(
-      `The file of '${option}' cannot be read (${error.code}).`,
-      'Give a PEM file, or its text.',
-    );
-  });
-}
-
 async function tlsOptions(options: Options, mode: string): Promise<SslOptions | undefined> {
   if (mode === 'disabled') return undefined;
   return {
-    ca: await pem(options, 'ssl.ca'),
-    cert: await pem(options, 'ssl.cert'),
-    key: await pem(options, 'ssl.key'),
+    ca: await readPem(options['ssl.ca'], 'ssl.ca'),
+    cert: await readPem(options['ssl.cert'], 'ssl.cert'),
+    key: await readPem(options['ssl.key'], 'ssl.key'),
     rejectUnauthorized: mode !== 'preferred' && mode !== 'required',
     verifyIdentity: mode === 'verify_identity',
   };
