@@ -2,6 +2,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { kafkaSink } from '../../../lib/sinks/kafka/connector.js';
 import { kafkaSource } from '../../../lib/sources/kafka/connector.js';
 import { startKafka } from '../../../scripts/servers/kafka.js';
+import { tutorialsAreAbsent } from '../../examples/tutorial.js';
 import {
   batchOf,
   counterWrites,
@@ -13,6 +14,7 @@ import {
 import { debezium, feedOf, laneModel, rowText, tableWith } from '../../messages/rig.js';
 import { eventually } from '../../support/eventually.js';
 import { startJavaClient } from './java-client.js';
+import { playTemporalTutorial } from './temporal-tutorial.js';
 
 let kafka;
 let java;
@@ -256,3 +258,7 @@ test('the broker is killed while the sink writes and the source reads, and each 
   }
   expect(counts).toEqual(range(0, keys).map(() => range(0, steps)));
 });
+
+test.skipIf(tutorialsAreAbsent)("the temporal join tutorial's own SQL", () =>
+  playTemporalTutorial(kafka, java),
+);
