@@ -1,9 +1,10 @@
 // Builds dist/: the library, the executable, and the bundles that are deployed.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, cpSync, readFileSync, rmSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { finishExecutable } from './finish-executable.mjs';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const dist = join(root, 'dist');
@@ -18,6 +19,5 @@ const tsc = join(dirname(manifest), JSON.parse(readFileSync(manifest, 'utf8')).b
 
 rmSync(dist, { recursive: true, force: true });
 node(tsc);
-cpSync(join(root, 'lib/cli/ui/page'), join(dist, 'lib/cli/ui/page'), { recursive: true });
-chmodSync(join(dist, 'lib/cli/main.js'), 0o755);
+await finishExecutable(join(dist, 'lib'));
 node(join(root, 'scripts/bundle.mjs'));

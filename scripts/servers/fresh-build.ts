@@ -1,11 +1,11 @@
-import { cp, readdir, stat } from 'node:fs/promises';
+import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { finishExecutable } from '../finish-executable.mjs';
 import { cachedFolder } from './cached-folder.js';
 
 const LIB = fileURLToPath(new URL('../../lib', import.meta.url));
-const PAGE = 'cli/ui/page';
 
 let built: Promise<string> | undefined;
 
@@ -26,7 +26,7 @@ async function buildExecutable(): Promise<string> {
       target: 'node20',
       logLevel: 'error',
     });
-    await cp(join(LIB, PAGE), join(draft, 'lib', PAGE), { recursive: true });
+    await finishExecutable(join(draft, 'lib'));
   });
   return join(folder, 'lib/cli/main.js');
 }

@@ -77,7 +77,7 @@ test('the job keeps awkward names and values of every common type, and leaves ou
       n ENUM('x', 'y'), o SET('r', 'w'), p JSON, q BLOB);
     INSERT INTO typed VALUES (18446744073709551615, 7, 4294967295, 1234567890123456789012345678901234567890.5, 0.1,
       0.7, '2024-02-29', '23:59:58.250', '2024-03-10 02:30:00.123456', '2024-03-10 02:30:00.123', 2024, 'a', '雪',
-      0x00ff, 'y', 'r,w', '{"a": 1}', 0x01);
+      0x00ff, 'y', 'r,w', '{"a":1}', 0x01);
     INSERT INTO typed (id) VALUES (1);
     CREATE TABLE ${odd} (\`select\` INT PRIMARY KEY, \`a\`\`b\` TEXT, table_name TEXT);
     INSERT INTO ${odd} VALUES (1, 'x', 'mine');
@@ -103,7 +103,7 @@ test('the job keeps awkward names and values of every common type, and leaves ou
 });
 
 test.each(['print', 'opensearch', 'doris', 'kafka'])(
-  'a job for a %s sink merges shards and compiles',
+  'a job for the %s sink merges shards and compiles',
   async (sink) => {
     await servers.mariadb.query(`
     CREATE DATABASE IF NOT EXISTS parts; USE parts;

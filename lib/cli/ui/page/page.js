@@ -80,7 +80,8 @@ function show({ name, place, phase, figures, sources, lag, problems, queries }) 
   update(part('queries'), identities, () => queries.map(querySection));
   for (const [at, { nodes, columns, rows }] of queries.entries()) {
     const section = part('queries').children[at];
-    update(section.querySelector('.graph'), nodes, drawGraph);
+    const graph = section.querySelector('.graph');
+    update(graph, { nodes, room: graph.clientWidth }, drawGraph);
     update(section.querySelector('.rows'), { columns, rows }, drawRows);
   }
 }
