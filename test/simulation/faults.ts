@@ -1,0 +1,91 @@
+import type { Clock } from '../../lib/lanes/clock.js';
+import { LEASE_MARGIN_MILLIS } from '../../lib/lanes/lease.js';
+import { checkDeadline } from '../../lib/report/back-off.js';
+import type { Random } from './random.js';
+import { never } from './scheduler.js';
+
+export class Throttled extends Error {}
+
+/** How much of a write is made before it fails. */
+export const EXTENTS = ['none', 'part', 'all'] as const;
+
+export interface Fault {
+  readonly kind: 'kill' | 'throttle';
+  readonly extent: (typeof EXTENTS)[number];
+}
+
+/** Decides what goes wrong. */
+export interface Weather {
+  atWrite(): Fault | null;
+  throttlesRead(): boolean;
+  /** A process can freeze before any request, for longer than its lease. */
+  freezeMillis(): number;
+}
+
+export const CALM: Weather = { atWrite: () => null, throttlesRead: () => false, freezeMillis: () => 0 };
+
+export function randomWeather(random: Random): Weather {
+  const [kills, throttles] = [random.pick([0, 0.01, 0.04]), random.pick([0, 0.01, 0.04])];
+  const freezes = random.pick([0, 0.003, 0.015]);
+  return {
+    atWrite() {
+      const kind = random.chance(kills) ? 'kill' : random.chance(throttles) ? 'throttle' : null;
+      return kind && { kind, extent: random.pick(EXTENTS) };
+    },
+    throttlesRead: () => random.chance(throttles / 4),
+    freezeMillis: () => (random.chance(freezes) ? random.between(500, 3 * LEASE_MARGIN_MILLIS) : 0),
+  };
+}
+
+/** One process's way to the services. Each request takes time and may fail, or be the last. */
+export function createLink(clock: Clock, random: Random, weather: Weather) {
+  let dead = false;
+  let announceDeath;
+  const died = new Promise<void>((resolve) => {
+    announceDeath = resolve;
+  });
+
+  async function travel(deadline?: number) {
+    const frozen = weather.freezeMillis();
+    if (frozen > 0) await clock.pause(frozen);
+    checkDeadline(deadline, clock.now());
+    // A request that has left can still land after its deadline, though within the lease's margin.
+    await clock.pause(frozen > 0 ? random.between(1, LEASE_MARGIN_MILLIS / 2) : random.between(1, 20));
+    if (dead) await never();
+  }
+
+  function kill() {
+    dead = true;
+    announceDeath();
+  }
+
+  return {
+    kill,
+    died,
+    isDead: () => dead,
+    async read<T>(answer: () => T): Promise<T> {
+      await travel();
+      if (weather.throttlesRead()) throw new Throttled();
+      return answer();
+    },
+    /** `make` is given the items that get written: after a fault, any of them. */
+    async write<I, T>(
+      items: readonly I[],
+      deadline: number | undefined,
+      make: (items: readonly I[]) => T,
+    ): Promise<T> {
+      await travel(deadline);
+      const fault = weather.atWrite();
+      if (!fault) return make(items);
+      const made = items.filter(
+        () => fault.extent === 'all' || (fault.extent === 'part' && random.chance(0.5)),
+      );
+      if (made.length > 0) make(made);
+      if (fault.kind === 'throttle') throw new Throttled();
+      kill();
+      return never();
+    },
+  };
+}
+
+export type Link = ReturnType<typeof createLink>;

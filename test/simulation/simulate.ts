@@ -1,0 +1,151 @@
+import assert from 'node:assert';
+import { awaitLanes } from '../../lib/lanes/barrier.js';
+import { saveManifest } from '../../lib/lanes/manifest.js';
+import { emptyManifest, withLanes, withPlan } from '../../lib/lanes/manifest-change.js';
+import { compileJob } from '../../lib/sql/compile.js';
+import { createCapture, firstCheckpoint, tablesOf } from './capture.js';
+import { CALM, createLink, randomWeather, type Weather } from './faults.js';
+import { randomHistory } from './history.js';
+import { startInvoker } from './invoker.js';
+import { answerAt } from './oracle.js';
+import { jobText, randomQueries, sinkName, type TestQuery } from './queries.js';
+import { seeded } from './random.js';
+import { repeatably } from './repeatable.js';
+import { createScheduler } from './scheduler.js';
+import { createServices } from './services.js';
+
+const MOST_EVENTS = 400_000;
+
+const lines = (rows) => rows.map((row) => JSON.stringify(row)).sort();
+
+/** A seed's job and history, with Postgres's answers for each moment at which the sources are quiet. */
+export async function prepare(
+  postgres,
+  seed: number,
+  given: { queries?: TestQuery[]; stretches?: number[] } = {},
+) {
+  const random = seeded(seed);
+  const queries = given.queries ?? randomQueries(random);
+  const plan = compileJob(jobText(queries), { file: 'job.sql', env: {} }).plan({ sources: {}, sinks: {} });
+  const tables = plan.queries.flatMap(({ feeds }) =>
+    feeds.flatMap(({ endpoint }) => tablesOf(endpoint.name)),
+  );
+  const history = randomHistory(
+    random,
+    tables,
+    given.stretches ?? [random.between(0, 20), random.between(1, 12)],
+  );
+  const answers = [];
+  for (const position of history.stops) {
+    const bySink = {};
+    for (const [index, query] of queries.entries()) {
+      bySink[sinkName(index)] = lines(await answerAt(postgres, query, history, position));
+    }
+    answers.push(bySink);
+  }
+  return { seed, queries, plan, history, answers };
+}
+
+/** With no rows left, a query may keep only temporal history, and what follows from rows that never go. */
+function leftoverState(manifest, partitions: string[]) {
+  return partitions.filter((partition) => {
+    const [id, place, name] = partition.split('/');
+    const query = manifest.queries.find((running) => running.id === id)?.query;
+    const node = query?.nodes?.[place];
+    if (!node) return false;
+    const readsLastingRows = ({ kind, inputs, feed, groupBy }, isReader) =>
+      (kind === 'source' && query.feeds[feed].changes === 'appends') ||
+      (isReader && kind === 'aggregate' && groupBy.length === 0) ||
+      inputs.some((input) => readsLastingRows(query.nodes[input], true));
+    return !readsLastingRows(node, false) && !(node.kind === 'temporal-join' && name.startsWith('v'));
+  });
+}
+
+/** Runs a prepared job through the real sender and lanes. Rejects unless every sink comes to its answer. */
+export async function simulate(
+  { seed, plan, history, answers },
+  given: { weather?: Weather; lanes?: number } = {},
+) {
+  const random = seeded(~seed);
+  const scheduler = createScheduler();
+  const { clock, spawn } = scheduler;
+  const services = createServices(random.fork());
+  const weather = given.weather ?? randomWeather(random.fork());
+  const store = services.store(createLink(clock, random.fork(), CALM));
+  const anyLanes = () => given.lanes ?? random.pick([1, 1, 2, 3, 5]);
+  const remoteRows = (node) =>
+    history.contents[0].d.map((row) => node.table.columns.map(({ name }) => row[name]));
+  const invoker = startInvoker(scheduler, services, random.fork(), weather, (node, keys) =>
+    keys.map((key) =>
+      remoteRows(node).filter((row) => node.rightKey.every((column, at) => row[column] === key[at])),
+    ),
+  );
+  const restartChance = random.pick([0, 0.03, 0.1]);
+  let manifest;
+  let checkpoint = firstCheckpoint();
+  let epoch = 0;
+  let readers = 0;
+
+  /** Resolves once a capture task has checkpointed all up to `end`. The tasks that it replaced may live on. */
+  function captureUpTo(end: number) {
+    return new Promise<void>(function startTask(caughtUp) {
+      const own = ++epoch;
+      const link = createLink(clock, random.fork(), given.weather ? CALM : weather);
+      const replace = () => own === epoch && startTask(caughtUp);
+      const options = {
+        stream: services.stream(link),
+        epoch: own,
+        clock,
+        windowMillis: random.pick([1, 100, 500]),
+      };
+      const capture = createCapture(history, manifest, checkpoint, random.fork(), options);
+      async function read() {
+        for (let more = true; more && !link.isDead(); ) {
+          await clock.pause(random.between(0, 150));
+          more = await capture.read(end);
+          if (random.chance(restartChance)) {
+            if (random.chance(0.3)) link.kill();
+            replace();
+          }
+          if (more && !random.chance(0.15)) continue;
+          const reached = await capture.checkpoint();
+          if (own === epoch && !link.isDead()) checkpoint = reached;
+        }
+        if (own === epoch && !link.isDead()) caughtUp();
+      }
+      spawn(async () => {
+        readers++;
+        await Promise.race([read(), link.died.then(replace)]);
+        readers--;
+      });
+    });
+  }
+
+  const sinks = () =>
+    Object.fromEntries(Object.keys(answers[0]).map((name) => [name, lines(services.sinkRows(name))]));
+
+  async function main() {
+    const fresh = withPlan(emptyManifest(anyLanes(), 1), plan, () => ({ empty: true, exclusive: null }));
+    manifest = await saveManifest(store, fresh);
+    const slowClock = { ...clock, pause: (millis) => clock.pause(500 + millis) };
+    for (const [stop, end] of history.stops.entries()) {
+      await captureUpTo(end);
+      await awaitLanes(manifest, checkpoint.sent, {
+        store,
+        clock: slowClock,
+        signal: new AbortController().signal,
+      });
+      assert.deepEqual(sinks(), answers[stop]);
+      while (readers > 0 || !invoker.isIdle()) await clock.pause(500);
+      assert.deepEqual(sinks(), answers[stop]);
+      const lanes = anyLanes();
+      if (end === history.log.length || lanes === manifest.lanes || random.chance(0.5)) continue;
+      manifest = await saveManifest(store, withLanes(manifest, lanes));
+      checkpoint = { ...checkpoint, sent: [] };
+    }
+    assert.deepEqual(leftoverState(manifest, services.partitions()), []);
+  }
+
+  await repeatably(random.fork(), () => scheduler.run(main, MOST_EVENTS));
+  return invoker.seen;
+}

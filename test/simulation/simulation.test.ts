@@ -1,0 +1,90 @@
+import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
+import { Arrivals } from '../../lib/lanes/arrivals.js';
+import { Shift } from '../../lib/lanes/shift.js';
+import { startPostgres } from '../../scripts/servers/postgres.js';
+import { FAILED_SEEDS } from './failed-seeds.js';
+import { CALM, EXTENTS } from './faults.js';
+import { seeds } from './random.js';
+import { prepare, simulate } from './simulate.js';
+
+/** `BINLOOM_SEEDS=1-10000`, or one seed. */
+const [first, last = first] = (process.env.BINLOOM_SEEDS ?? '1-150').split('-').map(Number);
+const SEEDS_A_TEST = 25;
+
+let postgres;
+beforeAll(async () => {
+  postgres = await startPostgres({ settings: { jit: 'off' } });
+});
+afterAll(() => postgres.stop());
+afterEach(() => vi.restoreAllMocks());
+
+/** The error, with the seed and its queries, or null. */
+async function failureOf(seed) {
+  const job = await prepare(postgres, seed);
+  return simulate(job).then(
+    () => null,
+    (error) => `seed ${seed}: ${error.stack}\n${job.queries.map(({ flink }) => flink).join('\n')}`,
+  );
+}
+
+const starts = seeds(Math.ceil((last - first + 1) / SEEDS_A_TEST), 0).map(
+  (index) => first + index * SEEDS_A_TEST,
+);
+
+test.each(starts)('each sink comes to equal its query, from seed %i', async (start) => {
+  for (const seed of seeds(Math.min(SEEDS_A_TEST, last - start + 1), start))
+    expect.soft(await failureOf(seed)).toBeNull();
+});
+
+test.each(FAILED_SEEDS)('seed $seed: $fault', async ({ seed }) => {
+  expect(await failureOf(seed)).toBeNull();
+});
+
+describe.each([1, 2])('on %i lanes', (lanes) => {
+  const select = `SELECT u.id AS k, CAST(COUNT(*) AS INT) AS j, CAST(SUM(t.n) AS INT) AS r, MAX(t.n) AS n, MIN(u.s) AS s
+    FROM b t RIGHT JOIN c u ON t.r = u.id GROUP BY u.id`;
+
+  test.each(EXTENTS)('a step may be killed at any write, with %s of it made', async (extent) => {
+    const job = await prepare(postgres, 4, {
+      queries: [{ key: ['k'], flink: select, postgres: select }],
+      stretches: [4],
+    });
+    let fatal = 0;
+    for (let killed = true; killed; fatal++) {
+      let writes = 0;
+      const atWrite = () => (writes++ === fatal ? { kind: 'kill', extent } : null);
+      await simulate(job, { lanes, weather: { ...CALM, atWrite } });
+      killed = writes > fatal;
+    }
+    expect(fatal).toBeGreaterThan(20);
+  });
+});
+
+const WRONG_ROWS = /AssertionError|takes back a row/;
+
+test.each([
+  ['the duplicate check', () => vi.spyOn(Arrivals.prototype, 'isDuplicate').mockReturnValue(false)],
+  ['the parking', () => vi.spyOn(Arrivals.prototype, 'isEarly').mockReturnValue(false)],
+  [
+    'the journal',
+    () => {
+      const { recover } = Shift.prototype;
+      vi.spyOn(Shift.prototype, 'recover').mockImplementation(function (manifest) {
+        this.record = {
+          ...this.record,
+          journal: null,
+          settled: this.record.backlog ? this.record.settled : this.record.steps,
+        };
+        return recover.call(this, manifest);
+      });
+    },
+  ],
+])('without %s, a seed that passed gives wrong rows', async (_part, takeOut) => {
+  takeOut();
+  let seed = 0;
+  let failure;
+  while (!WRONG_ROWS.test(failure) && seed < 100) failure = await failureOf(++seed);
+  expect(failure).toMatch(WRONG_ROWS);
+  vi.restoreAllMocks();
+  expect(await failureOf(seed)).toBeNull();
+});
