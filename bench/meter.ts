@@ -39,7 +39,7 @@ export class Meter {
     const name = `${key[PARTITION_ATTRIBUTE]!.S} ${key[SORT_ATTRIBUTE]!.S}`;
     const units = Math.ceil(Math.max(1, sizeOf(item), this.sizes.get(name) ?? 0) / 1024);
     this.sizes.set(name, sizeOf(item));
-    this.counts[/lane\/|\bq\d+\//.test(name) ? 'laneWriteUnits' : 'otherWriteUnits'] += units;
+    this.counts[/^.(lane|q\d+)\//.test(name) ? 'laneWriteUnits' : 'otherWriteUnits'] += units;
   }
 
   private read(bytes: number): void {

@@ -1,6 +1,7 @@
+import { DeadlineError } from '../report/back-off.js';
 import { Arrivals, type Delivered } from './arrivals.js';
 import { laneName, type StoredLane } from './lane-record.js';
-import { Lease } from './lease.js';
+import { LEASE_MARGIN_MILLIS, Lease } from './lease.js';
 import type { Manifest } from './manifest.js';
 import type { LaneServices, StepReport } from './services.js';
 import { Shift } from './shift.js';
@@ -85,7 +86,10 @@ export class Lane {
       this.reportGap(this.last);
       // A backlog needs another invocation, and a repeat of the last frame brings one.
       return [...arrivals.unfinished(), ...(unfinished ? [delivered.at(-1)!.index] : [])];
-    } catch (error) {
+    } catch (cause) {
+      // Past its lease a step may have read another holder's writes, so its error proves nothing.
+      const late = clock.now() >= lease.deadline + LEASE_MARGIN_MILLIS;
+      const error = late ? new DeadlineError('The step outlasted its lease.', { cause }) : cause;
       await shift.fail(error);
       throw error;
     }

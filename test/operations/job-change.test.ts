@@ -89,7 +89,7 @@ test('a rebuild deletes only the rows that went, and removes the state that it a
     const prefixes = new Set();
     for await (const { Items } of paginateScan({ client }, { TableName: `binloom-${world.db}` })) {
       for (const value of Items.flatMap(Object.values))
-        prefixes.add(/\bq\d+\/(marks)?/.exec(value.S ?? '')?.[0]);
+        prefixes.add(/q\d+\/(marks)?/.exec(value.S ?? '')?.[0]);
     }
     return [...prefixes].filter(Boolean);
   }
