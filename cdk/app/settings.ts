@@ -1,0 +1,68 @@
+import type { App } from 'aws-cdk-lib/core';
+import { UsageError } from '../../lib/report/errors.js';
+import { nearest } from '../../lib/sql/suggestion.js';
+
+const NAMES = [
+  'job',
+  'stack',
+  'localstack',
+  'vpc',
+  'subnets',
+  'endpoints',
+  'sources',
+  'sinks',
+  'domains',
+  'shards',
+  'alarm-topic',
+] as const;
+
+type Name = (typeof NAMES)[number];
+
+/** The app's `-c NAME=VALUE` settings. */
+export class AppSettings {
+  readonly #context: Readonly<Record<string, unknown>>;
+
+  constructor(app: App) {
+    this.#context = app.node.getAllContext();
+    // A misspelt "job" would otherwise deploy the demo, and its bill.
+    for (const key of Object.keys(this.#context)) {
+      const meant = /^[\w-]+$/.test(key) && !NAMES.includes(key as Name) && nearest(key, NAMES);
+      if (meant) throw new UsageError(`The app has no setting "${key}".`, `Did you mean -c ${meant}=…?`);
+    }
+  }
+
+  text(name: Name): string | undefined {
+    const value = this.#context[name];
+    if (value === '') throw new UsageError(`-c ${name} is empty.`, 'Give it a value, or leave it out.');
+    return value === undefined ? undefined : String(value);
+  }
+
+  flag(name: Name): boolean {
+    const value = this.text(name) ?? 'false';
+    if (value === 'true' || value === 'false') return value === 'true';
+    throw new UsageError(`-c ${name} is ${JSON.stringify(value)}.`, 'Give true or false.');
+  }
+
+  /** The items between the commas, each of which must have the form of `example`. */
+  list(name: Name, form: RegExp, example: string): string[] {
+    const items = this.text(name)?.split(',') ?? [];
+    const wrong = items.find((item) => !form.test(item.trim()));
+    if (wrong === undefined) return items.map((item) => item.trim());
+    throw new UsageError(
+      `-c ${name} cannot take ${JSON.stringify(wrong)}.`,
+      `Write it as -c ${name}=${example}.`,
+    );
+  }
+
+  /** From `-c KIND:NAME=VALUE`, by name. */
+  named(kind: 'var' | 'secret'): Record<string, string> {
+    const entries = Object.entries(this.#context).filter(([key]) => key.startsWith(`${kind}:`));
+    return Object.fromEntries(entries.map(([key, value]) => [key.slice(kind.length + 1), String(value)]));
+  }
+
+  /** Refuses settings that this mode would pass over in silence. */
+  refuse(names: readonly (Name | 'var' | 'secret')[], why: string, fix: string): void {
+    const given = Object.keys(this.#context).find((key) => names.some((name) => key.split(':')[0] === name));
+    if (given) throw new UsageError(`-c ${given} has no meaning ${why}.`, fix);
+  }
+}

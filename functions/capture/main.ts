@@ -1,0 +1,43 @@
+import { messageOf } from '../../lib/report/errors.js';
+import { runJob } from '../../lib/runtime/run-job.js';
+import { compileJob } from '../../lib/sql/compile.js';
+import { openDeployed } from '../deployed.js';
+import { log } from '../telemetry.js';
+import { reportHealth } from './health.js';
+import { runWithStandby } from './standby.js';
+import { statusMetrics } from './status-metrics.js';
+
+async function capture(signal: AbortSignal): Promise<void> {
+  const deployed = await openDeployed(import.meta.url);
+  const { config, source, env, platform } = deployed;
+  if (!source) throw new Error("The job's file has no SQL.");
+  const { notices, plan } = compileJob(source.sql, { file: source.file, env });
+  // The endpoints from synthesis are those whose passwords point to Secrets Manager.
+  const job = { ...config, notices, plan };
+  const onStatus = statusMetrics();
+
+  // Health begins once the tables have been reached, so a deployment with a wrong address is rolled back.
+  let reached = false;
+  const onManifest = () => {
+    if (!reached) void reportHealth(platform.store, log, signal);
+    reached = true;
+  };
+  const run = () =>
+    runJob({ ...deployed, job, signal, captureOnly: true, takeOver: true, onStatus, onManifest });
+  log.info('Capture is starting.', { job: config.settings.name });
+  await runWithStandby(run, platform.store, log, signal);
+}
+
+function fail(error: unknown): never {
+  log.error(messageOf(error));
+  process.exit(1);
+}
+
+const stop = new AbortController();
+for (const name of ['SIGTERM', 'SIGINT']) process.on(name, () => stop.abort());
+// Node would print all of the error's properties.
+process.on('uncaughtException', fail);
+
+await capture(stop.signal).catch(fail);
+log.info('Capture has stopped.');
+process.exit(0);

@@ -1,0 +1,19 @@
+import type { JobStatus } from '../../lib/runtime/status.js';
+import { publish } from '../telemetry.js';
+
+/** Often enough that no minute of an alarm goes without a sample. */
+const PUBLISH_MILLIS = 30_000;
+
+/** Publishes the worst lag seen since the last time. While a source is not connected, it stays silent. */
+export function statusMetrics(): (status: JobStatus) => void {
+  let worstLag = 0;
+  let publishedAt = Number.NEGATIVE_INFINITY;
+  return ({ sources, lagMillis, gapMillis }) => {
+    worstLag = Math.max(worstLag, lagMillis ?? 0);
+    const cutOff = sources.some(({ phase }) => phase === 'starting' || phase === 'reconnecting');
+    if (cutOff || performance.now() - publishedAt < PUBLISH_MILLIS) return;
+    publish({ LagSeconds: worstLag / 1000, GapSeconds: gapMillis / 1000 });
+    publishedAt = performance.now();
+    worstLag = 0;
+  };
+}

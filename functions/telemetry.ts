@@ -1,0 +1,24 @@
+import { Logger } from '@aws-lambda-powertools/logger';
+import { Metrics } from '@aws-lambda-powertools/metrics';
+import { TABLE_VARIABLE } from '../lib/platform/aws/deployment.js';
+import { METRIC_NAMESPACE, type MetricName } from '../lib/platform/aws/metric-names.js';
+import { logFrom, toJson } from '../lib/report/json-log.js';
+
+const serviceName = process.env[TABLE_VARIABLE];
+const metrics = new Metrics({ namespace: METRIC_NAMESPACE, serviceName });
+
+export const logger = new Logger({ serviceName });
+
+// Powertools would print all of an error's properties, where drivers keep their passwords.
+export const log = logFrom('debug', (level, message, fields = {}) =>
+  logger[level](message, JSON.parse(toJson(fields))),
+);
+
+/** Writes the values to the log, in the form that CloudWatch turns into metrics. */
+export function publish(values: Partial<Record<MetricName, number>>): void {
+  for (const [name, value] of Object.entries(values)) {
+    if (value > 0 || name === 'LagSeconds')
+      metrics.addMetric(name, name.endsWith('Seconds') ? 'Seconds' : 'Count', value);
+  }
+  if (metrics.hasStoredMetrics()) metrics.publishStoredMetrics();
+}
