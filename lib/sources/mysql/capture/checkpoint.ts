@@ -166,7 +166,9 @@ export function restoreServer(state: CaptureState, server: SavedServer, feeds: r
   const saved = unpackCompressed<SavedCatalog>(server.catalog);
   state.position = server.position;
   catalog.foldsNames = saved.foldsNames;
-  for (const feed of feeds) {
+  // The saved order is the order of loading.
+  const ids = Object.keys(server.feeds);
+  for (const feed of feeds.toSorted((a, b) => ids.indexOf(a.running.id) - ids.indexOf(b.running.id))) {
     catalog.feeds.add(feed);
     const ignored = new Set(saved.ignored[feed.running.id]);
     const shards = saved.tables.map(([database, table, schema, standing], i) => {

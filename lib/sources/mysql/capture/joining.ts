@@ -74,7 +74,14 @@ export async function joinFeeds(link: Link): Promise<void> {
     adoptSchema(link, table, now);
     for (const feed of earlierFeeds) loads.add(catalog.attach(feed, table), { again: false, mark: null });
   }
-  for (const [feed, tables] of chosen) {
+  // Small tables first: a join that has them need not write each row of a large one twice.
+  const sizes = new Map(
+    [...chosen].map(([feed, tables]) => [
+      feed,
+      tables.reduce((sum, name) => sum + (now.of(name)?.estimatedRows ?? 0), 0),
+    ]),
+  );
+  for (const [feed, tables] of [...chosen].sort(([a], [b]) => sizes.get(a)! - sizes.get(b)!)) {
     const loadsRows = snapshots(feed);
     const again = feed.record?.loaded ?? false;
     feed.resync = feed.record && { mark: context.nextMark(), afterwards: new Set() };

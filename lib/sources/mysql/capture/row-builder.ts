@@ -1,4 +1,5 @@
 import { ValueError } from '../../../report/errors.js';
+import type { FeedColumn } from '../../../sql/plan.js';
 import { casterFor } from '../../../values/cast.js';
 import { isText } from '../../../values/families.js';
 import { momentFromMillis, timestampText } from '../../../values/temporal.js';
@@ -24,6 +25,11 @@ interface Field {
   readonly read: SliceReader;
 }
 
+export interface RowFailure {
+  readonly input: BadInput;
+  readonly keyIsKnown: boolean;
+}
+
 const OP_TS: SqlType = { kind: 'TIMESTAMP_LTZ', precision: 3 };
 const LONGEST_QUOTE = 1000;
 
@@ -31,8 +37,9 @@ const LONGEST_QUOTE = 1000;
 export class RowBuilder {
   readonly fields: readonly Field[];
   /** Why the last row could not be built whole. The column is NULL in it. */
-  failure: { readonly input: BadInput; readonly keyIsKnown: boolean } | null = null;
+  failure: RowFailure | null = null;
   private readonly template: Value[];
+  private readonly required: readonly number[];
   private readonly stampsRows: boolean;
   private stamp = { time: -1, kind: '' };
 
@@ -54,8 +61,9 @@ export class RowBuilder {
     );
     this.template = running.columns.map(() => null);
     this.fillMetadata(0, '+I');
-    this.stampsRows = running.columns.some(
-      ({ kind, name }) => kind === 'metadata' && !name.endsWith('_name'),
+    this.stampsRows = running.columns.some((column) => column.kind === 'metadata' && !namesTable(column));
+    this.required = running.columns.flatMap(({ kind, type }, i) =>
+      kind === 'physical' && type.notNull ? i : [],
     );
   }
 
@@ -64,7 +72,7 @@ export class RowBuilder {
     if (this.stampsRows && (time !== this.stamp.time || kind !== this.stamp.kind))
       this.fillMetadata(time, kind);
     const row = this.template.slice();
-    let failed: [Field, ValueError] | undefined;
+    let failed: [target: number, cause: string] | undefined;
     for (const field of this.fields) {
       const start = spans[field.source * 2]!;
       if (start === NO_VALUE) continue;
@@ -72,8 +80,11 @@ export class RowBuilder {
         row[field.target] = field.read(bytes, start, spans[field.source * 2 + 1]!);
       } catch (error) {
         if (!(error instanceof ValueError)) throw error;
-        if (!failed || field.isKey) failed = [field, error];
+        if (!failed || field.isKey) failed = [field.target, error.message];
       }
+    }
+    for (const target of this.required) {
+      if (row[target] === null) failed ??= [target, 'it is declared NOT NULL, but is NULL or missing'];
     }
     this.failure = failed ? this.describe(bytes, spans, ...failed) : null;
     return row;
@@ -81,49 +92,64 @@ export class RowBuilder {
 
   private fillMetadata(time: number, rowKind: RowKind): void {
     this.stamp = { time, kind: rowKind };
-    const { table, feed } = this.shard;
-    const texts: Record<string, string> = {
-      database_name: table.database,
-      table_name: table.table,
-      row_kind: rowKind,
-    };
-    for (const [i, { kind, name, type }] of feed.running.columns.entries()) {
-      if (kind !== 'metadata') continue;
-      const text = texts[name];
-      this.template[i] =
-        text === undefined
-          ? casterFor(OP_TS, type, feed.running.timeZone)(timestampText(momentFromMillis(time * 1000), 3))
-          : casterFor(STRING, isText(type) ? STRING : type, feed.running.timeZone)(text);
+    for (const [i, column] of this.shard.feed.running.columns.entries()) {
+      if (column.kind === 'metadata') this.template[i] = metadataValue(this.shard, column, time, rowKind);
     }
   }
 
-  private describe(bytes: Buffer, spans: Int32Array, field: Field, error: ValueError): RowBuilder['failure'] {
-    const textOf = ({ source }: Field): string => {
-      const [start, end] = [spans[source * 2]!, spans[source * 2 + 1]!];
-      try {
-        return formatValue(this.readerOf(source)(bytes, start, end), naturalType(this.columns[source]!.type));
-      } catch {
-        return bytes.toString('hex', start, end);
-      }
-    };
-    const nameOf = ({ source }: Field) => this.columns[source]!.name;
-    const key = this.fields.filter(({ isKey }) => isKey).map((part) => `${nameOf(part)} = ${textOf(part)}`);
+  /** The value as the server has it. */
+  private textOf({ source }: Field, bytes: Buffer, spans: Int32Array): string {
+    const [start, end] = [spans[source * 2]!, spans[source * 2 + 1]!];
+    if (start === NO_VALUE) return 'NULL';
+    try {
+      return formatValue(this.readerOf(source)(bytes, start, end), naturalType(this.columns[source]!.type));
+    } catch {
+      return bytes.toString('hex', start, end);
+    }
+  }
+
+  private describe(bytes: Buffer, spans: Int32Array, target: number, cause: string): RowFailure {
+    const { feed, table } = this.shard;
+    const { columns, id, key } = feed.running;
+    const field = this.fields.find((candidate) => candidate.target === target);
+    const keyParts = this.fields
+      .filter(({ isKey }) => isKey)
+      .map((part) => `${columns[part.target]!.name} = ${this.textOf(part, bytes, spans)}`);
     const input = {
-      feed: this.shard.feed.running.id,
-      where: `${quoteTable(this.shard.table)}, key ${key.join(', ').slice(0, LONGEST_QUOTE)}`,
-      column: nameOf(field),
-      cause: error.message,
-      text: textOf(field).slice(0, LONGEST_QUOTE),
+      feed: id,
+      where: `${quoteTable(table)}, key ${keyParts.join(', ').slice(0, LONGEST_QUOTE)}`,
+      column: columns[target]!.name,
+      cause,
+      text: field ? this.textOf(field, bytes, spans).slice(0, LONGEST_QUOTE) : 'NULL',
     };
-    return { input, keyIsKnown: !field.isKey };
+    return { input, keyIsKnown: !key.includes(target) };
   }
 }
 
-/** The first values of the feed's key, which name this table. */
-export function shardPrefix({ feed, table }: Shard): Value[] {
-  const { columns, key, timeZone } = feed.running;
-  return feed.filter.shardOf(table).map((name, i) => {
-    const { type } = columns[key[i]!]!;
-    return isText(type) ? name : casterFor(STRING, type, timeZone)(name);
-  });
+function namesTable({ kind, name }: FeedColumn): boolean {
+  return kind === 'metadata' && (name === 'database_name' || name === 'table_name');
+}
+
+function metadataValue(
+  { feed, table }: Shard,
+  { name, type }: FeedColumn,
+  time: number,
+  rowKind: RowKind,
+): Value {
+  const { timeZone } = feed.running;
+  if (name === 'op_ts')
+    return casterFor(OP_TS, type, timeZone)(timestampText(momentFromMillis(time * 1000), 3));
+  const text = { database_name: table.database, table_name: table.table }[name] ?? rowKind;
+  return isText(type) ? text : casterFor(STRING, type, timeZone)(text);
+}
+
+/** The first values of the feed's key, as far as they name this table. */
+export function shardPrefix(shard: Shard): Value[] {
+  const { columns, key } = shard.feed.running;
+  const prefix: Value[] = [];
+  for (const index of key) {
+    if (!namesTable(columns[index]!)) break;
+    prefix.push(metadataValue(shard, columns[index]!, 0, '+I'));
+  }
+  return prefix;
 }

@@ -37,6 +37,7 @@ interface Replica {
 
 const QUEUE_BYTES = 1 << 20;
 const SILENT_CHECKS = 3;
+const SILENT = 'The server has gone silent.';
 
 /**
  * zongji opens the replication connection and asks for the log. Its decoding is replaced by a bounded queue:
@@ -47,6 +48,7 @@ export function openLog(control: Session, facts: ServerFacts, request: LogReques
   const replica = zongji as unknown as Replica;
   let events: Buffer[] = [];
   let queuedBytes = 0;
+  let verified = false;
   let outcome: ServerError | 'ended' | undefined;
 
   function finish(result: ServerError | 'ended'): void {
@@ -81,8 +83,14 @@ export function openLog(control: Session, facts: ServerFacts, request: LogReques
   const watchdog = setInterval(
     () => {
       const bytes = replica.connection.stream.bytesRead;
-      heard = { bytes, checksAgo: bytes === heard.bytes && queuedBytes === 0 ? heard.checksAgo + 1 : 0 };
-      if (heard.checksAgo >= SILENT_CHECKS) fail('The server has gone silent.');
+      heard = {
+        bytes,
+        checksAgo: bytes === heard.bytes && queuedBytes <= QUEUE_BYTES ? heard.checksAgo + 1 : 0,
+      };
+      if (heard.checksAgo < SILENT_CHECKS) return;
+      fail(SILENT);
+      // Whoever would notice may be waiting for an answer from the same server.
+      control.close(SILENT);
     },
     Math.max(request.heartbeatMillis, (control.options.connectTimeout ?? 0) / SILENT_CHECKS),
   );
@@ -112,7 +120,6 @@ export function openLog(control: Session, facts: ServerFacts, request: LogReques
       },
     );
   });
-  let verified = false;
   const { from } = request;
   zongji.start({
     serverId: request.serverId ?? randomInt(2 ** 30, 2 ** 31),

@@ -14,11 +14,13 @@ export interface Session {
   /** Runs several statements in one round trip, and hands over their rows undecoded. */
   raw(sql: string, onRow: RowHandler): Promise<void>;
   /** Statements that are still running reject. */
-  close(): void;
+  close(reason?: string): void;
 }
 
 /** A server that sends nothing for this long, while it owes an answer, is taken for dead. */
 const SILENCE_MILLIS = 10 * 60_000;
+
+const CLOSED = 'The connection was closed.';
 
 const SET_UP = `SET SESSION sql_mode = 'ALLOW_INVALID_DATES', time_zone = '+00:00', autocommit = 1,
   wait_timeout = 2147483, net_write_timeout = 2147483, sql_select_limit = 18446744073709551615`;
@@ -59,26 +61,27 @@ export function hangUp(connection: Connection): void {
 }
 
 async function connect(options: ConnectionOptions, signal: AbortSignal | undefined): Promise<Session> {
-  if (signal?.aborted) throw new ServerError('The connection was closed.');
+  if (signal?.aborted) throw new ServerError(CLOSED);
   const connection = mysql.createConnection(options);
   const running = new Set<(error: unknown) => void>();
   let failure: ServerError | undefined;
+  const onAbort = () => close();
   const silence = setTimeout(() => running.size > 0 && fail('The server does not answer.'), SILENCE_MILLIS);
   silence.unref();
 
   function fail(error: unknown): void {
     failure ??= new ServerError(error);
-    signal?.removeEventListener('abort', close);
+    signal?.removeEventListener('abort', onAbort);
     clearTimeout(silence);
     hangUp(connection);
     for (const reject of running) reject(failure);
   }
 
-  function close(): void {
+  function close(reason = CLOSED): void {
     if (failure !== undefined) return;
     // A goodbye keeps the connection out of the server's count of aborted ones.
     if (running.size === 0) connection.end();
-    fail('The connection was closed.');
+    fail(reason);
   }
 
   function run<T>(start: (done: (error: unknown, result?: T) => void) => void): Promise<T> {
@@ -95,7 +98,7 @@ async function connect(options: ConnectionOptions, signal: AbortSignal | undefin
   }
 
   connection.on('error', fail);
-  signal?.addEventListener('abort', close);
+  signal?.addEventListener('abort', onAbort);
   const session: Session = {
     options,
     rows: (sql, values) => run((done) => connection.query({ sql, values, rowsAsArray: true }, done as never)),

@@ -1,5 +1,5 @@
 import type { Value } from '../../../values/types.js';
-import { NO_VALUE, RowBuilder } from '../capture/row-builder.js';
+import { NO_VALUE, RowBuilder, type RowFailure } from '../capture/row-builder.js';
 import type { TableSchema } from '../schema/table-schema.js';
 import { NULL_FIELD, rawFields } from '../server/raw-query.js';
 import { readPacked } from '../values/byte-cursor.js';
@@ -11,7 +11,7 @@ import type { KeyFields, KeyRange, Load } from './loads.js';
 export interface ChunkRows {
   rows: Value[][];
   /** The rows that could not be built whole. */
-  readonly failures: Map<Value[], NonNullable<RowBuilder['failure']>>;
+  readonly failures: Map<Value[], RowFailure>;
   /** What is left of the range. */
   readonly rest: readonly KeyRange[];
 }
