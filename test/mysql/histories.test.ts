@@ -1,0 +1,113 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { sorted } from './lane.js';
+import { newDatabase, sequence, useMetadata, useServer } from './server.js';
+import { TestJob } from './test-job.js';
+
+const server = useServer();
+
+const FIRST_SEED = Number(process.env.BINLOOM_TEST_SEED ?? 1);
+const SEEDS = Number(process.env.BINLOOM_TEST_SEEDS ?? 4);
+const STEPS = 150;
+
+const TABLE = '(id INT PRIMARY KEY, a INT, b INT, x INT)';
+const OPTIONS = { 'scan.incremental.snapshot.chunk.size': 7, 'scan.on-drop-table': 'delete' };
+
+const WRITES = [
+  'REPLACE INTO $t (id, a) VALUES ($1, $2)',
+  'UPDATE $t SET a = a + 1 WHERE id % 5 = $1 % 5',
+  'UPDATE $t SET b = $2 WHERE id > $1',
+  'UPDATE IGNORE $t SET id = $2 WHERE id = $1',
+  'DELETE FROM $t WHERE id BETWEEN $1 AND $1 + 3',
+  `REPLACE INTO $t (id, a) SELECT seq * 3, $1 FROM ${sequence(20)}`,
+];
+
+const REDEFINITIONS = [
+  'ALTER TABLE $t MODIFY a INT FIRST',
+  'ALTER TABLE $t MODIFY x INT FIRST',
+  'ALTER TABLE $t MODIFY id BIGINT',
+  'ALTER TABLE $t DROP b',
+  'ALTER TABLE $t ADD b INT DEFAULT $1',
+  'ALTER TABLE $t ADD b INT',
+  'ALTER TABLE $t CHANGE a x INT, CHANGE x a INT',
+  'TRUNCATE $t',
+  'DROP TABLE $t',
+  `CREATE TABLE $t ${TABLE}`,
+  'RENAME TABLE $t TO t_3',
+  'RENAME TABLE t_3 TO $t',
+  'CREATE TABLE _n_gho LIKE $t; INSERT INTO _n_gho SELECT * FROM $t WHERE id <> $1; RENAME TABLE $t TO _n_del, _n_gho TO $t; DROP TABLE _n_del',
+];
+
+const step = fc.record({
+  action: fc.oneof(
+    { weight: 24, arbitrary: fc.constantFrom(...WRITES) },
+    { weight: 6, arbitrary: fc.constantFrom(...REDEFINITIONS) },
+    {
+      weight: 9,
+      arbitrary: fc.constantFrom(
+        'save',
+        'save',
+        'kill',
+        'start',
+        'start',
+        'start',
+        'resync',
+        'compare',
+        'chunk',
+      ),
+    },
+  ),
+  table: fc.constantFrom('t_1', 't_2'),
+  numbers: fc.tuple(fc.nat(60), fc.nat(60)),
+});
+
+/** The table or column that the step names is, or is not, there just now. */
+const NOT_APPLICABLE = [1050, 1051, 1054, 1060, 1091, 1146];
+
+test.for(Array.from({ length: SEEDS }, (_, n) => FIRST_SEED + n))(
+  'random writes, schema changes, kills and resyncs end equal to the tables: seed %i',
+  async (seed, { skip }) => {
+    await useMetadata(server, seed % 2 ? 'FULL' : 'MINIMAL', skip);
+    const db = await newDatabase(server);
+    for (const table of ['t_1', 't_2']) {
+      await db.sql(
+        `CREATE TABLE ${table} ${TABLE}; INSERT INTO ${table} SELECT seq, seq, -seq, 666 FROM ${sequence(60)}`,
+      );
+    }
+    const wide = { columns: 'id INT, a INT, b INT', table: 't_[0-9]', options: OPTIONS, generation: 0 };
+    const narrow = { ...wide, id: 'narrow', columns: 'id BIGINT' };
+    const job = new TestJob(db, wide, narrow).start();
+    let running = true;
+
+    async function compare() {
+      if (!running) job.start();
+      running = true;
+      const rows = [];
+      for (const [table] of await db.rows("SHOW TABLES LIKE 't%'")) {
+        for (const { id, a, b = null } of await db.sql(`SELECT * FROM ${table}`))
+          rows.push([table, id, a, b]);
+      }
+      expect(await job.rows()).toEqual(sorted(rows));
+      expect(await job.rows('narrow')).toEqual(sorted(rows.map(([table, id]) => [table, BigInt(id)])));
+    }
+
+    for (const { action, table, numbers } of fc.sample(fc.noBias(step), { seed, numRuns: STEPS })) {
+      if (action === 'compare') await compare();
+      else if (action === 'save') running && job.save();
+      else if (action === 'chunk')
+        running && (await Promise.race([job.holdAt(() => true).then((release) => release()), job.rows()]));
+      else if (action === 'kill' || action === 'resync') {
+        await job.halt();
+        running = false;
+        if (action === 'resync') [wide, narrow][numbers[0] % 2].generation++;
+      } else if (action === 'start') {
+        if (!running) job.start();
+        running = true;
+      } else {
+        const sql = action.replaceAll('$t', table).replace(/\$(\d)/g, (_, n) => String(numbers[n - 1]));
+        await db.sql(sql).catch((error) => NOT_APPLICABLE.includes(error.errno) || Promise.reject(error));
+      }
+    }
+    await compare();
+  },
+);
