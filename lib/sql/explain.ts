@@ -116,7 +116,7 @@ function calcText(
     const text = expressionText(output, names);
     const { name } = columns[index]!;
     // A name that the planner made up would only repeat the expression.
-    return text === name || name.endsWith(')') ? text : `${text} AS ${name}`;
+    return text === name || /[ (…]/.test(name) ? text : `${text} AS ${name}`;
   });
   return `Select ${items.join(', ') || 'no columns'}${filter ? ` where ${expressionText(filter, names)}` : ''}`;
 }
@@ -127,7 +127,9 @@ function callText({ name, args, distinct, filter }: AggregateCall, names: readon
 }
 
 function joinText(node: JoinKind, leftWidth: number): string {
-  const names = node.columns.map(({ name }, index) => `${index < leftWidth ? 'left' : 'right'}.${name}`);
+  const names = node.columns.map(({ name }, index) =>
+    /[ (]/.test(name) ? name : `${index < leftWidth ? 'left' : 'right'}.${name}`,
+  );
   const conditions = node.leftKey.map(
     (left, pair) => `${names[left]} = ${names[leftWidth + node.rightKey[pair]!]}`,
   );

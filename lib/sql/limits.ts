@@ -15,11 +15,15 @@ export const LIMITS = {
   tablesInQuery: 1024,
   topN: 100_000,
   /** Columns and terms in the whole job, once views and WITH are expanded. */
-  jobTerms: 1_000_000,
+  jobTerms: 500_000,
 } as const;
 
 export function limitError(at: number, limit: number, what: string, fix: string): SqlError {
   return new SqlError(at, `This is past the limit of ${limit.toLocaleString('en-US')} ${what}.`, fix);
+}
+
+export function tooNested(at: number): SqlError {
+  return limitError(at, LIMITS.nesting, 'levels of nesting', 'Move inner parts into views.');
 }
 
 /** Counts work as it is done, so that an expansion that explodes is stopped early. */

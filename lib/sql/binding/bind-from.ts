@@ -74,8 +74,7 @@ function bindReference(binder: Binder, catalog: Catalog, { at, path, hints, alia
       "Each use of a view reads its tables again. Match shards with a pattern in 'table-name', or split the query.";
     throw limitError(at, LIMITS.tablesInQuery, 'tables in a query, with views and WITH expanded', fix);
   }
-  binder.budget.spend(entry.options.size + hints.length, at);
-  const use = useTable(entry, hints, binder.env, binder.notices);
+  const use = useTable(binder, entry, hints);
   binder.uses.push(use);
   return aliased(bindTable(binder, use, at), alias, name);
 }

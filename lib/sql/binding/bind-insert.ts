@@ -25,7 +25,7 @@ export function bindInsert(binder: Binder, catalog: Catalog, insert: Insert): Bo
   const table = catalog.get(insert.path);
   if (table.kind === 'view')
     throw new SqlError(at, 'A view cannot be written to.', 'Declare a sink with CREATE TABLE.');
-  const sink = useTable(table, insert.hints, binder.env, binder.notices);
+  const sink = useTable(binder, table, insert.hints);
   const takes = sink.spec.sink?.(sink.resolved);
   if (!takes) {
     const fix =
@@ -111,7 +111,7 @@ export function bindPrint(binder: Binder, catalog: Catalog, at: number, query: Q
     options: new Map([['connector', { key: { at, text: 'connector' }, value: { at, text: 'print' } }]]),
     elements: [],
   };
-  const sink = useTable(table, [], binder.env, binder.notices);
+  const sink = useTable(binder, table, []);
   return {
     at,
     relation,

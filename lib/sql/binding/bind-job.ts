@@ -57,14 +57,14 @@ export function bindJob(context: JobContext, statements: readonly Statement[], e
 }
 
 /** As in Flink, a table that no query uses cannot stop the job. */
-function checkUnusedTables({ env, notices }: JobContext, { inserts, tables }: BoundStatements): void {
+function checkUnusedTables(context: JobContext, { inserts, tables }: BoundStatements): void {
   const used = new Set(inserts.flatMap(({ sink, sources }) => [sink, ...sources]).map(({ table }) => table));
   for (const table of tables) {
     try {
-      if (!used.has(table)) useTable(table, [], env, []);
+      if (!used.has(table)) useTable({ ...context, notices: [] }, table, []);
     } catch (error) {
       if (!(error instanceof SqlError) || inserts.length === 0) throw error;
-      notices.push({
+      context.notices.push({
         level: 'warning',
         at: error.at,
         text: `${error.problem} ${error.fix} No query uses table ${table.name}.`,

@@ -71,7 +71,8 @@ function addGroup(
     const problem = "GROUP BY takes neither a column's number nor an alias from the SELECT list.";
     throw new SqlError(expression.at, problem, 'Repeat the expression.');
   }
-  grouping.addGroup(bindExpression(binder, { ...rows, name: 'GROUP BY' }, expression), name ?? 'group');
+  const expr = bindExpression(binder, { ...rows, name: 'GROUP BY' }, expression);
+  grouping.addGroup(expr, name ?? binder.fields.nameFor(expr));
 }
 
 function selectedColumns(binder: Binder, clause: Clause, items: readonly SelectItem[]): NamedColumn[] {

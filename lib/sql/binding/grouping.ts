@@ -45,8 +45,8 @@ export class Grouping {
       args.map((arg) => this.numbers.of(arg)),
     ]);
     if (!this.calls.has(signature)) {
-      const read = args.map((arg) => (arg.kind === 'column' ? this.context.fields.nameOf(arg.index) : '…'));
-      const field = this.context.fields.add(`${name}(${read.join(', ').slice(0, 200) || '*'})`, type).index;
+      const read = args.slice(0, 3).map((arg) => this.context.fields.nameFor(arg));
+      const field = this.context.fields.add(`${name}(${read.join(', ') || '*'})`, type).index;
       this.calls.set(signature, { ...bound, field });
       this.callFields.add(field);
     }

@@ -1,11 +1,12 @@
 import { canonicalValue, findOption } from '../connectors/option-rules.js';
-import { type Environment, withEnvironment } from '../connectors/reference-syntax.js';
+import { withEnvironment } from '../connectors/reference-syntax.js';
 import { connectorSpec, endpointIdentity } from '../connectors/registry.js';
 import type { ConnectorSpec } from '../connectors/spec.js';
 import type { Endpoint, Options } from '../job.js';
-import { type Notice, SqlError } from '../sql-error.js';
+import { SqlError } from '../sql-error.js';
 import { nearest } from '../suggestion.js';
 import type { Property } from '../syntax/tree.js';
+import type { JobContext } from './binder.js';
 import { atValue, checkOption, type OptionTable } from './options.js';
 import { optionMap, type Table } from './table.js';
 
@@ -39,12 +40,20 @@ function connectorOf(table: Table, properties: ReadonlyMap<string, Property>): P
   throw new SqlError(table.at, problem, "Add WITH ('connector' = '…') and that connector's options.");
 }
 
-export function useTable(
+const plainUses = new WeakMap<Table, TableUse>();
+
+export function useTable(context: JobContext, table: Table, hints: readonly Property[]): TableUse {
+  if (hints.length > 0) return checkedUse(context, table, hints);
+  if (!plainUses.has(table)) plainUses.set(table, checkedUse(context, table, []));
+  return plainUses.get(table)!;
+}
+
+function checkedUse(
+  { env, notices, budget }: JobContext,
   table: Table,
   hints: readonly Property[],
-  env: Environment,
-  notices: Notice[],
 ): TableUse {
+  budget.spend(4 * (table.options.size + hints.length), table.at);
   const properties = new Map([...table.options, ...optionMap(hints)]);
   const written = Object.fromEntries([...properties].map(([key, { value }]) => [key, value.text]));
   const resolved = withEnvironment(written, env);

@@ -1,4 +1,5 @@
-import type { CopyQuery, Expr, SinkPlan } from '../plan.js';
+import { isText } from '../../values/families.js';
+import type { CopyQuery, Expr, Feed, SinkPlan } from '../plan.js';
 import { allOf, conjuncts, withoutLosslessCasts } from './conditions.js';
 import { columnsRead, rewrite, substitute } from './expressions.js';
 import { columnOf, growsTooMuch } from './flow.js';
@@ -58,14 +59,24 @@ function rowByRow(stage: Stage): RowByRow | null {
   };
 }
 
+/** Where only one of MySQL's two names is a pattern the other is constant, and a sink's key may still hold it. */
+function withOriginInKey(feed: Feed, carried: ReadonlySet<number>): Feed {
+  const origin = ['database_name', 'table_name']
+    .map((name) =>
+      feed.columns.findIndex((each) => each.kind === 'metadata' && each.name === name && isText(each.type)),
+    )
+    .filter((index) => carried.has(index) || feed.key.includes(index));
+  return { ...feed, key: [...new Set([...origin, ...feed.key])] };
+}
+
 /** The query as a copy, if its sink's key and its feed's key determine each other with no chance of failure. */
 export function asCopy(stage: Stage, sink: SinkPlan, timeZone: string): CopyQuery | null {
   if (sink.takes !== 'upserts' || !sink.key) return null;
   const copy = rowByRow(stage);
   if (copy?.source.feed.changes !== 'upserts') return null;
-  const { feed } = copy.source;
   const keyOutputs = sink.key.map((index) => withoutLosslessCasts(copy.outputs[index]!));
   const carried = columnsRead(keyOutputs);
+  const feed = withOriginInKey(copy.source.feed, carried);
   const fits =
     keyOutputs.every(({ kind }) => kind !== 'call') &&
     carried.size === feed.key.length &&

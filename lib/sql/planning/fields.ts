@@ -1,6 +1,9 @@
 import type { SqlType } from '../../values/types.js';
+import { expressionText } from '../explain-expression.js';
 import type { Expr } from '../plan.js';
 import { type ColumnExpr, column } from './expressions.js';
+
+const LONGEST_NAME = 60;
 
 interface ProcessingTime {
   /** Tells apart the changes of one millisecond. Only a time that capture fills in has it. */
@@ -20,6 +23,12 @@ export class Fields {
 
   nameOf(field: number): string {
     return this.names[field]!;
+  }
+
+  /** For a value that the job does not name. `explain` and errors about a bad row show it. */
+  nameFor(expr: Expr): string {
+    const text = expressionText(expr, this.names);
+    return text.length > LONGEST_NAME ? `${[...text].slice(0, LONGEST_NAME).join('')}…` : text;
   }
 
   /** Defined if the expression is `PROCTIME()`, or a column that stands for it. */

@@ -2,17 +2,20 @@ import type { Column } from '../../values/types.js';
 import { LIMITS } from '../limits.js';
 import type { Expr } from '../plan.js';
 import { allOf, conjuncts } from './conditions.js';
-import { column, columnsRead, ExprNumbers, measure, substitute } from './expressions.js';
+import { column, ExprNumbers, measure, substitute } from './expressions.js';
 import { calcKey, carrierOf } from './keys.js';
 import type { Flow, Planner } from './planner.js';
 import type { Stage } from './stage.js';
 
 const LARGEST_INLINED = 1000;
+const MOST_GROWTH = 100;
 
 /** Inlining copies an expression for each use, so layer upon layer of it could grow without end. */
 export function growsTooMuch(before: Expr, after: Expr): boolean {
   const { terms, depth } = measure(after);
-  return terms > Math.max(LARGEST_INLINED, 2 * measure(before).terms) || depth > LIMITS.expressionDepth;
+  return (
+    terms > Math.max(LARGEST_INLINED, measure(before).terms + MOST_GROWTH) || depth > LIMITS.expressionDepth
+  );
 }
 
 export function columnOf(stage: Pick<Stage, 'columns'>, index: number): Expr {
@@ -101,7 +104,7 @@ function laidOut(
   const ofFields = fields
     .sort((a, b) => a - b)
     .map((field) => add(flow.values.get(field)!, planner.fields.nameOf(field)));
-  const ofExprs = exprs.map((expr) => add(substitute(expr, flow.values), nameFor(planner, expr)));
+  const ofExprs = exprs.map((expr) => add(substitute(expr, flow.values), planner.fields.nameFor(expr)));
   for (const key of (keepsRows && stage.key) || []) {
     if (carrierOf([...ofFields, ...ofExprs], key) < 0) add(columnOf(stage, key), stage.columns[key]!.name);
   }
@@ -130,15 +133,4 @@ function laidOut(
     places: new Map(fields.map((field, index) => [field, placeOf(ofFields[index]!)])),
     indexes: ofExprs.map(placeOf),
   };
-}
-
-/** Errors about a bad row show this name. */
-export function nameFor(planner: Planner, expr: Expr): string {
-  if (expr.kind === 'column') return planner.fields.nameOf(expr.index);
-  if (expr.kind === 'literal') return 'constant';
-  const read = [...columnsRead([expr])].slice(0, 3).map((field) => planner.fields.nameOf(field));
-  return `${/^\w/.test(expr.name) ? expr.name : 'expression'}(${read.join(', ')})`.slice(
-    0,
-    LIMITS.nameLength,
-  );
 }

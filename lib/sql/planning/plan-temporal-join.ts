@@ -3,7 +3,7 @@ import type { Expr } from '../plan.js';
 import { SqlError } from '../sql-error.js';
 import { isMovable, withoutInjectiveCasts } from './conditions.js';
 import { columnsRead, ExprNumbers, substitute } from './expressions.js';
-import { nameFor, projected } from './flow.js';
+import { projected } from './flow.js';
 import type { KeyPair } from './join-order.js';
 import { type JoinParts, joinOutput, storedSide } from './join-parts.js';
 import type { Flow, Planner } from './planner.js';
@@ -25,7 +25,7 @@ function keyPairs(planner: Planner, join: Join, versions: Versions, pairs: reado
   const numbers = new ExprNumbers();
   const numberOf = (expr: Expr) => numbers.of(origin(versions.relation, expr));
   const pairOf = (part: Expr) => pairs.find(({ right }) => numberOf(right) === numberOf(part));
-  const missing = versions.key.filter((part) => !pairOf(part)).map((part) => nameFor(planner, part));
+  const missing = versions.key.filter((part) => !pairOf(part)).map((part) => planner.fields.nameFor(part));
   if (missing.length > 0) {
     const problem = 'A temporal join must match the whole key of its right side.';
     throw new SqlError(join.at, problem, `Add an equality on ${missing.join(' and ')} to ON.`);
@@ -90,7 +90,7 @@ function versionStage(planner: Planner, versions: Versions, fields: number[], ex
     }
     return positions.get(numbers.of(expr))!;
   };
-  const indexes = exprs.map((expr) => place(substitute(expr, flow.values), nameFor(planner, expr)));
+  const indexes = exprs.map((expr) => place(substitute(expr, flow.values), planner.fields.nameFor(expr)));
   const places = new Map<number, number>();
   for (const field of fields.sort((a, b) => a - b)) {
     const value = flow.values.get(field)!;

@@ -1,4 +1,4 @@
-import { LIMITS, limitError } from '../limits.js';
+import { LIMITS, limitError, tooNested } from '../limits.js';
 import { SqlError, unsupported } from '../sql-error.js';
 import { lazyLookahead } from './lazy-lookahead.js';
 import { expectations } from './syntax-errors.js';
@@ -98,9 +98,7 @@ export abstract class BaseGrammar extends EmbeddedActionsParser {
   }
 
   protected nested<R>(inner: () => R): R {
-    if (++this.nesting > LIMITS.nesting) {
-      throw limitError(this.here(), LIMITS.nesting, 'levels of nesting', 'Move inner parts into views.');
-    }
+    if (++this.nesting > LIMITS.nesting) throw tooNested(this.here());
     const result = inner();
     this.nesting--;
     return result;

@@ -5,6 +5,7 @@ import { ExpressionGrammar, WINDOW_FIX } from './expression-grammar.js';
 import { Identifier, K, T, Word } from './tokens.js';
 import type { Alias, Expression, From, Join, JoinType, NamedQuery, Query, SelectItem } from './tree.js';
 
+const AFTER_QUERY = [T.Close, K.UNION, K.INTERSECT, K.EXCEPT, K.ORDER, K.LIMIT, K.OFFSET, K.FETCH];
 const GROUPING_FIX = 'Write one GROUP BY for each set, and combine them with UNION ALL.';
 
 export abstract class QueryGrammar extends ExpressionGrammar {
@@ -260,18 +261,18 @@ export abstract class QueryGrammar extends ExpressionGrammar {
   }
 
   /** Tells `((SELECT …) UNION …)` from `((SELECT …) a JOIN …)` by what follows the inner parentheses. */
-  protected seesQuery(start = 1): boolean {
-    if (this.LA(start).tokenType !== T.Open || start > LIMITS.nesting) return false;
-    const first = this.LA(start + 1).tokenType;
-    if (first !== T.Open) return first === K.SELECT || first === K.WITH || first === K.VALUES;
-    let ahead = start + 2;
-    for (let depth = 1; depth > 0 && this.LA(ahead).image !== ''; ahead++) {
+  protected seesQuery(): boolean {
+    let opened = 0;
+    while (this.LA(opened + 1).tokenType === T.Open) opened++;
+    if (opened === 0 || ![K.SELECT, K.WITH, K.VALUES].includes(this.LA(opened + 1).tokenType)) return false;
+    for (let ahead = opened + 1, depth = opened; opened > 1 && this.LA(ahead).image !== ''; ahead++) {
       const type = this.LA(ahead).tokenType;
       depth += Number(type === T.Open) - Number(type === T.Close);
+      if (depth >= opened) continue;
+      if (!AFTER_QUERY.includes(this.LA(ahead + 1).tokenType)) return false;
+      opened = depth;
     }
-    const next = this.LA(ahead).tokenType;
-    if (next === T.Close) return this.seesQuery(start + 1);
-    return [K.UNION, K.INTERSECT, K.EXCEPT, K.ORDER, K.LIMIT, K.OFFSET, K.FETCH].includes(next);
+    return true;
   }
 
   private refuseTableFunction(): void {

@@ -1,4 +1,4 @@
-import { LIMITS, limitError } from '../limits.js';
+import { LIMITS, limitError, tooNested } from '../limits.js';
 import { type Notice, SqlError } from '../sql-error.js';
 import { K, T, VOCABULARY } from './tokens.js';
 import { type IToken, Lexer, type TokenType } from './toolkit.js';
@@ -65,6 +65,12 @@ function hintNotice({ image, startOffset: at }: IToken): Notice {
 
 export function tokenize(text: string): { tokens: IToken[]; notices: Notice[] } {
   const { tokens, groups } = lexer.tokenize(text);
-  for (const token of tokens) classify(token);
+  let depth = 0;
+  for (const token of tokens) {
+    classify(token);
+    // Checked before parsing, because the parser looks ahead through parentheses.
+    if (token.tokenType === T.Open && ++depth > LIMITS.nesting) throw tooNested(token.startOffset);
+    if (token.tokenType === T.Close) depth = Math.max(0, depth - 1);
+  }
   return { tokens, notices: (groups.hints ?? []).map(hintNotice) };
 }

@@ -1,0 +1,207 @@
+import { describe, expect, it } from 'vitest';
+import { compile, into, jdbc, refusal, SHOP } from './shop.js';
+
+const table = (body, rest = '') => `CREATE TABLE t (${body}) ${rest}`;
+const ranked = (over) => `SELECT * FROM (SELECT id, ROW_NUMBER() OVER (${over}) AS n FROM orders)`;
+const asOf = (right, on) =>
+  `SELECT o.id FROM orders o JOIN ${right} FOR SYSTEM_TIME AS OF o.placed r ON ${on}`;
+
+/** The job, with § where the caret belongs, and what the message must say. */
+const MISTAKES = [
+  ['SELECT §nme FROM customers', /no column named nme.*Did you mean name\?/s],
+  ['SELECT §NAME FROM customers', /Did you mean name\?/],
+  ['SELECT §x.id FROM customers c', /no table named x here.*tables here are c/s],
+  ['SELECT id FROM §custmers', /Did you mean customers\?/],
+  ['SELECT §id FROM orders o, customers c', /Write o\.id or c\.id/],
+  ['SELECT 1 FROM orders, §orders', /two tables named orders/],
+  ['SELECT id, §FROM orders', /Remove the comma/],
+  ['SELECT §order FROM orders', /reserved.*backticks/],
+  ['SELECT id FROM orders WHERE id =§', /the file ends/],
+  ['SELECT id FROM orders §SELECT id FROM cities', /Expected ";"/],
+  ['SELECT §"id" FROM orders', /double quotes/],
+  ["SELECT §'open FROM orders", /never closed/],
+  ['SELECT id §/* open', /never closed/],
+  ['SELECT id§， qty FROM orders', /full-width/],
+  ['§Flink SQL> SELECT 1', /prompt/],
+  ['§SELEC 1', /Expected a statement/],
+  ['SELECT note §+ TRUE FROM orders', /\+/],
+  ['SELECT id FROM orders WHERE §qty', /WHERE needs a condition, and this is INT/],
+  ['SELECT id FROM orders WHERE §SUM(qty) > 1', /SUM cannot stand in WHERE/],
+  ['SELECT SUM(§MAX(qty)) FROM orders', /MAX cannot stand in the argument of SUM/],
+  ['SELECT §qty, COUNT(*) FROM orders GROUP BY customer', /qty is neither in GROUP BY/],
+  ['SELECT qty AS q FROM orders GROUP BY §q', /Repeat the expression/],
+  ['SELECT qty FROM orders GROUP BY §1', /Repeat the expression/],
+  ['SELECT §LISTAGG(note, note) FROM orders', /separator/],
+  ['SELECT §UPPER(DISTINCT note) FROM orders', /not an aggregate/],
+  ['SELECT id FROM orders UNION §SELECT id, name FROM cities', /has 2 columns, and the first has 1/],
+  ['SELECT §id FROM orders UNION SELECT name FROM cities', /no common type/],
+  ['WITH unused AS (SELECT §nope FROM orders) SELECT id FROM orders', /no column named nope/],
+  ['SELECT * FROM (SELECT id, §ROW_NUMBER() OVER (ORDER BY id) n FROM orders) WHERE n > 1', /no upper bound/],
+  [`${ranked('ORDER BY id').replace('ROW_', '§ROW_')} WHERE n <= 100001`, /limit of 100,000/],
+  [into('id INT', 'SELECT id, §qty FROM orders'), /gives 2 columns, and target takes 1/],
+  [into('id INT', 'SELECT §note FROM orders'), /Column id of target: The query gives STRING/],
+  [into('id INT NOT NULL, n INT', '(n) SELECT qty FROM orders').replace('INTO ', 'INTO §'), /leaves it out/],
+  [into('id INT', '(§idd) SELECT qty FROM orders'), /Did you mean 'id'/],
+  ['INSERT INTO §orders SELECT * FROM orders', /only a source.*jdbc/s],
+  [`${table('a INT', "WITH ('connector' = 'print')")}; SELECT * FROM §t`, /only a sink/],
+  [table('a INT, §a STRING'), /already declared in another way/],
+  [table('a INT, PRIMARY KEY (§b) NOT ENFORCED'), /key column b is not declared/],
+  [table('a INT PRIMARY KEY, b INT §PRIMARY KEY'), /already has a key/],
+  [table('a §DATETIME'), /not a Flink SQL type.*Write TIMESTAMP/s],
+  [table('a §STRNG'), /Did you mean 'STRING'/],
+  [table('a INT §UNSIGNED'), /DECIMAL\(20, 0\)/],
+  [table('a §DECIMAL(5, 6)'), /scale of DECIMAL cannot be 6/],
+  [table('a INT, WATERMARK FOR §a AS a'), /needs a TIMESTAMP/],
+  [table('a INT, b AS §c + 1'), /no column named c/],
+  ['CREATE TABLE §orders (a INT)', /already a table named orders/],
+  ['DROP TABLE orders; SELECT * FROM §orders', /no table or view named orders/],
+  ['DROP VIEW §orders', /is a table/],
+  ['§BEGIN STATEMENT SET; SELECT id FROM orders', /never closed/],
+  [
+    "CREATE TABLE t (m STRING METADATA FROM §'tabel_name') LIKE cities; SELECT * FROM t",
+    /Did you mean 'table_name'/,
+  ],
+  [asOf('customers', 'o.customer = r.id').replace('JOIN', '§JOIN'), /customers has no WATERMARK/],
+  [asOf('log', 'o.customer = r.a').replace('JOIN', '§JOIN'), /log has no PRIMARY KEY/],
+  [asOf('prices', 'o.qty = r.pack').replace('JOIN', '§JOIN'), /Add an equality on id/],
+  [asOf('prices', 'o.qty > r.id').replace('JOIN', '§JOIN'), /needs a key to look up/],
+  ['SELECT 1 FROM orders o JOIN prices FOR SYSTEM_TIME AS OF §o.qty p ON o.id = p.id', /this is INT/],
+  [
+    `CREATE TABLE a (id INT) ${jdbc('same')}; CREATE TABLE b (id INT) ${jdbc('same')};
+     INSERT INTO a SELECT id FROM orders; §INSERT INTO b SELECT id FROM customers`,
+    /a and b are the same target/,
+  ],
+  [
+    `SELECT id FROM stock; DROP TABLE stock; CREATE TABLE §stock (n INT) ${jdbc('other')}; SELECT n FROM stock`,
+    /two different tables named stock/,
+  ],
+  ['§', /The job has no query/],
+];
+
+const UNSUPPORTED = [
+  ["SELECT 1 FROM §TABLE(TUMBLE(TABLE orders, DESCRIPTOR(placed), INTERVAL '1' HOUR))", 'windows (TUMBLE)'],
+  [
+    "SELECT COUNT(*) FROM orders GROUP BY §HOP(placed, INTERVAL '1' HOUR, INTERVAL '2' HOUR)",
+    'windows (HOP)',
+  ],
+  ['SELECT §SUM(qty) OVER (ORDER BY placed) FROM orders', 'OVER windows (SUM)'],
+  ['SELECT §RANK() OVER (ORDER BY placed) FROM orders', 'OVER windows (RANK)'],
+  ['SELECT SUM(qty) OVER (ORDER BY placed §ROWS 1 PRECEDING) FROM orders', 'OVER windows with ROWS'],
+  ["§CREATE TEMPORARY SYSTEM FUNCTION f AS 'a.B'", 'user-defined functions'],
+  ["§ADD JAR '/a.jar'", 'JAR files'],
+  ["§CREATE CATALOG hive WITH ('type' = 'hive')", 'catalogs'],
+  ['USE CATALOG §hive', 'catalogs'],
+  ['SELECT * FROM §hive.db.t', 'catalogs'],
+  [table('a §ARRAY<INT>'), 'the type ARRAY'],
+  [table('a §MAP<INT, INT>'), 'the type MAP'],
+  [table('a §ROW(b INT)'), 'the type ROW'],
+  ['SELECT ARRAY§[1] FROM orders', 'ARRAY and MAP values'],
+  ['SELECT id FROM orders WHERE id IN §(SELECT id FROM cities)', 'IN with a subquery'],
+  ['SELECT id FROM orders WHERE NOT §EXISTS (SELECT 1 FROM cities)', 'EXISTS'],
+  ['SELECT §(SELECT MAX(id) FROM cities) FROM orders', 'a subquery as a value'],
+  ['SELECT id FROM orders §EXCEPT SELECT id FROM cities', 'EXCEPT'],
+  ['SELECT id FROM orders §INTERSECT SELECT id FROM cities', 'INTERSECT'],
+  ['SELECT qty FROM orders GROUP BY §ROLLUP (qty)', 'ROLLUP'],
+  ['SELECT qty FROM orders GROUP BY §GROUPING SETS ((qty))', 'GROUPING SETS'],
+  ['SELECT 1 FROM orders, §LATERAL TABLE(f(id))', 'LATERAL'],
+  ['SELECT 1 FROM orders CROSS JOIN §UNNEST(note)', 'UNNEST'],
+  ['SELECT 1 FROM orders §MATCH_RECOGNIZE (PATTERN (A))', 'MATCH_RECOGNIZE'],
+  ['SELECT id FROM orders §ORDER BY id', 'ORDER BY or OFFSET with no LIMIT'],
+  ['WITH §RECURSIVE r AS (SELECT 1) SELECT 1', 'WITH RECURSIVE'],
+  ['§SELECT 1', 'SELECT with no FROM'],
+  ['INSERT INTO stock §VALUES (1, 2)', 'VALUES'],
+  ['§INSERT OVERWRITE stock SELECT id, qty FROM orders', 'INSERT OVERWRITE'],
+  ['§SHOW TABLES', 'SHOW in a job'],
+  ['§ALTER TABLE orders RENAME TO o', 'ALTER'],
+  ['SELECT 1 FROM orders o JOIN cities c ON RAND() §> 0.5', 'clock and random'],
+  ['CREATE TABLE t (row_kind STRING METADATA VIRTUAL) LIKE cities; SELECT * FROM §t', "reading 'row_kind'"],
+];
+
+function refusalAt(marked) {
+  const text = `${SHOP}${marked}`;
+  const before = text.slice(0, text.indexOf('§'));
+  const lines = (marked === '§' ? before.trimEnd() : before).split('\n');
+  const message = refusal(text.replace('§', ''));
+  expect(message.split(': ')[0]).toBe(`job.sql:${lines.length}:${lines.at(-1).length + 1}`);
+  return message;
+}
+
+describe('a mistake', () => {
+  it.each(MISTAKES)('%s', (marked, expected) => {
+    expect(refusalAt(marked)).toMatch(expected);
+  });
+
+  it('shows its place, its line with a caret, and a fix', () => {
+    expect(refusal("\r\n\tSELECT '会议', 1 +, 2 -- why\r\nFROM t")).toBe(
+      [
+        'job.sql:2:18: Expected an expression.',
+        "  2 |  SELECT '会议', 1 +, 2",
+        '    |                    ^',
+        'Check the spelling and the punctuation here. docs/sql.md lists the SQL that Binloom runs.',
+      ].join('\n'),
+    );
+  });
+
+  it('shows only the nearby part of a long line, and no control character', () => {
+    const [, line, caret] = refusal(
+      `SELECT '\u001b[31m', ${'a, '.repeat(500)}'\u001b' ? ${'b, '.repeat(500)}`,
+    ).split('\n');
+    expect(line.length).toBeLessThan(160);
+    expect(line[caret.indexOf('^')]).toBe('?');
+    expect(line).not.toContain('\u001b');
+  });
+
+  it('leaves the parser fit for the next job', () => {
+    refusal(`SELECT ${'('.repeat(60)} FROM`);
+    expect(
+      compile(`${SHOP} SELECT ${'('.repeat(50)}id${')'.repeat(50)} FROM orders`).plan().queries,
+    ).toHaveLength(1);
+  });
+});
+
+describe('what is not supported is refused by name', () => {
+  it.each(UNSUPPORTED)('%s', (marked, name) => {
+    expect(refusalAt(marked)).toContain(`Binloom does not support ${name}`);
+  });
+});
+
+describe('an excerpt shows no password', () => {
+  const withOptions = (options) =>
+    `CREATE TABLE t (a INT) WITH ('connector' = 'mysql-cdc', ${options}); SELECT * FROM t`;
+
+  it.each([
+    withOptions("'password' = 'hunter2', 'hostnam' = 'x'"),
+    withOptions("'hostnam' = 'x', 'password' = 'hunter2'"),
+    withOptions("'pasword' = 'hunter2'"),
+    withOptions("'password' 'hunter2'"),
+    withOptions("'password': 'hunter2'"),
+    withOptions("'password' = hunter2"),
+    withOptions("password = 'hunter2'"),
+    withOptions('"password" = "hunter2"'),
+    withOptions('‘password’ = ‘hunter2’'),
+    withOptions("'password' = 'it's hunter2'"),
+    withOptions("'password' = 'a',hunter2'"),
+    withOptions("'password' = 'a'') hunter2' 'port' = '1'"),
+    withOptions("'password' = 'hunter2"),
+    withOptions("'username' = 'u, 'password' = 'hunter2'"),
+    withOptions("'password' =\n'hunter2' 'port' = '1'"),
+    withOptions("'password' = 'hunter2', 'password' = 'hunter22'"),
+    withOptions("'port' = 'x' /* 'password' = 'hunter2' */"),
+    withOptions("'port' = 'x' -- the login is hunter2\n"),
+    withOptions("'ssl.key' = '-----BEGIN KEY-----\nhunter2' 'port'"),
+    withOptions("'ssl.key' = 'first line\nhunter2', 'prot' = '1'"),
+    "CREATE TABLE t (a INT) WITH ('connector' = 'jdbc', 'table-name' = 't', 'url' = 'jdbc:oracle://u:hunter2@h/d?password=hunter2'); SELECT * FROM t",
+    "SELECT * FROM missing /*+ OPTIONS('password'='hunter2') */",
+    'SET s3.secret-key = hunter2; SELECT * FROM missing',
+    "CREATE USER u IDENTIFIED BY 'hunter2'",
+  ])('%s', (text) => {
+    const message = refusal(text);
+    expect(message).toMatch(/^job\.sql:\d+:\d+: .*\n.*\n.*\^\n/);
+    expect(message).not.toContain('hunter2');
+  });
+
+  it('keeps the caret on its word, and shows a wrong value that is no secret', () => {
+    const [, line, caret] = refusal(withOptions("'password' = 'hunter2', 'port' = 'x1'")).split('\n');
+    expect(line.slice(caret.indexOf('^'))).toMatch(/^'x1'/);
+  });
+});
