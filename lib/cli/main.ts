@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { Command, CommanderError, Option } from 'commander';
 import { UsageError } from '../report/errors.js';
 import { registerCheck } from './check.js';
+import { registerCost } from './cost.js';
 import { registerDeadLetters } from './dead-letters.js';
 import { registerExplain } from './explain.js';
 import { registerInit } from './init.js';
@@ -22,6 +23,7 @@ const COMMANDS = [
   registerVerify,
   registerResync,
   registerDeadLetters,
+  registerCost,
 ];
 
 const FOOTER = `

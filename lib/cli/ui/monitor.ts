@@ -13,7 +13,7 @@ const LAG_WINDOW_MILLIS = 300_000;
 const RATE_WINDOW_MILLIS = 5000;
 const KEPT_PROBLEMS = 30;
 
-interface Problem {
+export interface Problem {
   readonly time: number;
   readonly level: 'warn' | 'error';
   readonly message: string;

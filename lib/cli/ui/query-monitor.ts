@@ -8,14 +8,14 @@ const KEPT_ROWS = 6;
 const KEPT_CHARACTERS = 200;
 const TITLE_AND_DETAIL = /^(\w+ (?:temporal |lookup )?join|Top \d+|Union all|\w*) ?(.*)$/s;
 
-interface GraphNode {
+export interface GraphNode {
   readonly kind: 'from' | 'step' | 'to';
   readonly title: string;
   readonly detail: string;
   readonly inputs: readonly number[];
 }
 
-interface LatestRow {
+export interface LatestRow {
   readonly time: number;
   readonly change: 'put' | 'delete';
   readonly values: readonly (string | null)[];
