@@ -1,10 +1,8 @@
 // Builds dist/: the library, the executable, and the bundles that are deployed.
 import { spawnSync } from 'node:child_process';
-import { readFileSync, rmSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
+import { existsSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { finishExecutable } from './finish-executable.mjs';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const dist = join(root, 'dist');
@@ -14,8 +12,10 @@ function node(...args) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
-const manifest = createRequire(import.meta.url).resolve('typescript/package.json');
-const tsc = join(dirname(manifest), JSON.parse(readFileSync(manifest, 'utf8')).bin.tsc);
+// `npm pack` runs this as `prepare` without installing anything first.
+const tsc = join(root, 'node_modules/typescript/bin/tsc');
+if (!existsSync(tsc)) node(join(root, 'scripts/ensure-packages.mjs'));
+const { finishExecutable } = await import('./finish-executable.mjs');
 
 rmSync(dist, { recursive: true, force: true });
 node(tsc);

@@ -20,7 +20,9 @@ const outOfDate = Object.entries(packagesIn('package-lock.json')).some(([path, w
 
 if (outOfDate) {
   console.error('Installing the npm packages ...');
-  const { status, error } = spawnSync('npm', ['ci', '--include=dev', '--no-audit', '--no-fund'], {
+  // The npm that started this script hands its own flags down, so those that matter are set again.
+  const flags = ['--include=dev', '--global=false', '--dry-run=false', '--no-audit', '--no-fund'];
+  const { status, error } = spawnSync('npm', ['ci', ...flags], {
     cwd: root,
     stdio: ['ignore', 2, 2],
     shell: process.platform === 'win32',

@@ -44,10 +44,10 @@ export async function withJob<T>(
   work: (session: Session) => Promise<T>,
   { runs = false, log = commandLog() }: SessionOptions = {},
 ): Promise<T> {
+  let signal = runs ? stopSignal(log) : undefined;
   const { loadJob } = await import('./load-job.js');
   const job = loadJob(file, log);
   const platform = await openPlatform(file, job.settings, options, { runs, log });
-  let signal: AbortSignal | undefined;
   try {
     return await work({
       job,

@@ -17,7 +17,9 @@ export function stopSignal(log: Log): AbortSignal {
       } else if (performance.now() - firstAt > ECHO_MILLIS) {
         // Not `process.exit`, which would wait for a store's write in progress.
         process.removeAllListeners(name);
-        process.kill(process.pid, constants.signals[name]);
+        process.kill(process.pid, name);
+        // A container's first process survives that.
+        process.exit(128 + constants.signals[name]);
       }
     });
   }

@@ -11,7 +11,9 @@ try {
   const name = positionals[0] ?? 'shard-join';
   await playExample(name, { platform: values.embedded ? 'embedded' : 'aws', say: console.log });
   const others = exampleNames().filter((other) => other !== name);
-  console.log(`The servers and their data are gone. For more: npm run demo -- ${others.join(' | ')}`);
+  console.log(
+    `The servers and their data are gone.\n\n"npm run demo -- NAME" also plays ${others.join(', ')}.`,
+  );
 } catch (error) {
   console.error(messageOf(error));
   process.exitCode = error instanceof UsageError ? 2 : 1;

@@ -40,7 +40,7 @@ export async function findProgram(wanted: Wanted): Promise<Program> {
 }
 
 /** Unpacks the packages under `.cache/`, which needs no root and changes nothing on the machine. */
-export async function unpackProgram(wanted: Wanted): Promise<Program> {
+async function unpackProgram(wanted: Wanted): Promise<Program> {
   const { packages } = wanted;
   const root = await cachedFolder(`debian-${packages[0]}`, packages, (folder) => unpack(packages, folder));
   return unpackedProgram(root, wanted);

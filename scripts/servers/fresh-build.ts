@@ -1,11 +1,13 @@
-import { readdir, stat } from 'node:fs/promises';
-import { join } from 'node:path';
+import { readdir, rm, stat } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { finishExecutable } from '../finish-executable.mjs';
 import { cachedFolder } from './cached-folder.js';
 
 const LIB = fileURLToPath(new URL('../../lib', import.meta.url));
+/** Another process may still be running a build of earlier sources. */
+const KEPT_MILLIS = 6 * 3_600_000;
 
 let built: Promise<string> | undefined;
 
@@ -28,5 +30,15 @@ async function buildExecutable(): Promise<string> {
     });
     await finishExecutable(join(draft, 'lib'));
   });
+  await removeOldBuilds(folder);
   return join(folder, 'lib/cli/main.js');
+}
+
+async function removeOldBuilds(current: string): Promise<void> {
+  for (const name of await readdir(dirname(current))) {
+    const build = join(dirname(current), name);
+    if (!name.startsWith('build-') || build === current) continue;
+    const made = await stat(build).catch(() => undefined);
+    if (made && Date.now() - made.mtimeMs > KEPT_MILLIS) await rm(build, { recursive: true, force: true });
+  }
 }
