@@ -1,0 +1,55 @@
+import { expect, test } from 'vitest';
+import { binloom, folderWith } from '../support/binloom.js';
+
+const table = (name) => `CREATE TABLE ${name} (id INT PRIMARY KEY, other INT) WITH ('connector' = 'mysql-cdc',
+  'hostname' = '127.0.0.1', 'port' = '9', 'username' = 'u', 'database-name' = 'd', 'table-name' = '${name}');`;
+const job = (select, settings = '') => `${settings} ${table('a')} ${table('b')}
+  CREATE TABLE c (id INT PRIMARY KEY, other INT) WITH ('connector' = 'jdbc', 'url' = 'jdbc:mysql://127.0.0.1:9/d', 'table-name' = 'c');
+  INSERT INTO c ${select};`;
+
+const COPY = job('SELECT * FROM a');
+const JOIN = job('SELECT a.id, b.other FROM a JOIN b ON b.id = a.other');
+
+async function cost(sql, ...flags) {
+  return binloom(['cost', 'job.sql', '--changes-per-second', ...flags], {
+    cwd: await folderWith({ 'job.sql': sql }),
+  });
+}
+
+const estimate = async (sql, rate) => JSON.parse((await cost(sql, String(rate), '--json')).stdout);
+const line = ({ lines }, item) => lines.find((one) => one.item === item).dollars;
+
+test('an idle job costs under 25 dollars, most of it the shard and the task', async () => {
+  const idle = await estimate(JOIN, 0);
+  expect(line(idle, 'Kinesis shards')).toBeCloseTo(10.95);
+  expect(line(idle, 'Fargate capture task')).toBeCloseTo(7.21);
+  expect(idle.monthly).toBeLessThan(25);
+  expect(idle.flinkFloor).toBeCloseTo(160.6);
+});
+
+test('a join pays for two items a change, and a copy for none', async () => {
+  const writeUnitsAChange = async (sql) =>
+    line(await estimate(sql, 1000), 'DynamoDB write units') / 0.625e-6 / (1000 * 730 * 3600);
+  expect(await writeUnitsAChange(COPY)).toBeLessThan(0.02);
+  expect(await writeUnitsAChange(JOIN)).toBeCloseTo(2.25, 0.5);
+});
+
+test("at the rate that it names, the bill is Flink's floor", async () => {
+  const { flinkCheaperAbove, flinkFloor } = await estimate(JOIN, 1);
+  expect((await estimate(JOIN, flinkCheaperAbove.toFixed(2))).monthly).toBeCloseTo(flinkFloor, 0);
+});
+
+test('a longer batching window is cheaper, as the report says', async () => {
+  const { stdout } = await cost(COPY, '10');
+  const slower = await estimate(`SET 'binloom.batch-window' = '5 s'; ${COPY}`, 10);
+  expect(stdout).toContain(`'5 s' the job would cost ${slower.monthly.toFixed(2)}`);
+  expect(slower.monthly).toBeLessThan((await estimate(COPY, 10)).monthly);
+  expect(stdout).toMatch(/Networking +one NAT gateway +32\.85\n.*\n\nSnapshot, once/);
+});
+
+test('a rate that is no number is a usage error', async () => {
+  expect(await cost(COPY, '1,000')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('without separators'),
+  });
+});
