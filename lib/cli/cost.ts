@@ -14,7 +14,7 @@ import { count, duration, table } from './text.js';
 
 const NETWORKS = {
   nat: { amount: 'one NAT gateway', dollars: PRICES.natGatewayMonth },
-  endpoints: { amount: '5 interface endpoints in 2 subnets', dollars: 5 * 2 * PRICES.endpointSubnetMonth },
+  endpoints: { amount: '5 interface endpoints in 1 subnet', dollars: 5 * PRICES.endpointSubnetMonth },
   existing: { amount: 'already there', dollars: 0 },
 };
 

@@ -1,3 +1,4 @@
+import type { Query } from '../sql/plan.js';
 import type { Clock } from './clock.js';
 import { CAPTURE, compareIds, type FrameId, NO_FRAME } from './frame.js';
 import { type LaneRecord, loadLanes } from './lane-record.js';
@@ -13,6 +14,17 @@ export interface BarrierOptions {
 }
 
 const LONGEST_POLL_MILLIS = 1000;
+
+/** How often a row can change lanes on its way to the sink. */
+function mostHops(query: Query): number {
+  if (query.kind === 'copy') return 0;
+  const hops: number[] = [];
+  for (const { kind, inputs } of query.nodes) {
+    const routed = kind !== 'source' && kind !== 'calc' && kind !== 'union';
+    hops.push(Math.max(0, ...inputs.map((input) => hops[input]!)) + Number(routed));
+  }
+  return hops.at(-1)!;
+}
 
 /**
  * Waits until capture's frames up to `sent` have had all their effects on the sinks. Each pass follows them
@@ -35,10 +47,7 @@ export async function awaitLanes(manifest: Manifest, sent: readonly FrameId[], o
     }
   }
 
-  const hops = Math.max(
-    0,
-    ...manifest.queries.map(({ query }) => (query.kind === 'copy' ? 0 : query.nodes.length)),
-  );
+  const hops = Math.max(0, ...manifest.queries.map(({ query }) => mostHops(query)));
   let wanted = sent.map((id): [number, FrameId][] => [[CAPTURE, id]]);
   for (let hop = 0; hop <= hops; hop++) {
     const taken = await until(({ cursors }, lane) =>

@@ -49,6 +49,8 @@ export class Shift {
 
   /** Returns the letters that the sinks added. */
   async commit(step: ComputedStep, arrivals: Arrivals, manifest: Manifest): Promise<number> {
+    // A journal that the store still points to would be applied again over this step's newer rows.
+    if (step.stateless && this.lease.record.journal) await this.save();
     const previous = this.record;
     const next = {
       ...previous,

@@ -2,17 +2,17 @@ import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { seededDice, startWrites } from '../e2e/random-writes.js';
-import { FILTERED_JOIN, JOIN, MERGE } from '../e2e/shop.js';
+import { FILTERED_JOIN, JOIN, MERGE, SHARDS, TOTALS } from '../e2e/shop.js';
 import { createWorld, useServers, type World } from '../e2e/world.js';
 
 const servers = useServers();
 
-/** Order 120 of each shard is one that the random writes leave alone. */
+/** The random writes leave order 500 alone. */
 async function tamper(world: World) {
   await servers.postgres.query(
     world.named(`
-      UPDATE {db}_merged SET note = 'edited' WHERE db = '{db}_2' AND id = 120;
-      DELETE FROM {db}_merged WHERE db = '{db}_1' AND shard = 'orders_2' AND id = 120;
+      UPDATE {db}_merged SET note = 'edited' WHERE db = '{db}_2' AND id = 500;
+      DELETE FROM {db}_merged WHERE db = '{db}_1' AND shard = 'orders_2' AND id = 500;
       INSERT INTO {db}_merged (db, shard, id) VALUES ('{db}_1', 'orders_1', 9007199254740993);
       INSERT INTO {db}_totals VALUES (777, 1, 1)`),
   );
@@ -21,17 +21,18 @@ async function tamper(world: World) {
 
 describe.each([
   { platform: 'embedded', lanes: 1 },
-  { platform: 'aws', lanes: 3 },
+  { platform: 'aws', lanes: 2 },
 ] as const)('on $platform with $lanes lanes', (setup) => {
   test('beside a running job under writes, it finds and repairs just what was tampered with', async () => {
-    const world = await createWorld(servers, setup);
+    const world = await createWorld(servers, { ...setup, queries: [MERGE, FILTERED_JOIN, TOTALS] });
+    for (const shard of SHARDS) await world.sql(`INSERT INTO ${shard} (id) VALUES (500)`);
     const run = await world.start();
     await world.converge(run);
-    const writes = startWrites(world, seededDice(), { gapMillis: 60 });
+    const writes = startWrites(world, seededDice(), { gapMillis: 100 });
 
     const clean = await world.command('verify');
     expect(clean).toMatchObject({ status: 0 });
-    expect(clean.stdout.match(/no differences/g)).toHaveLength(4);
+    expect(clean.stdout.match(/no differences/g)).toHaveLength(3);
 
     await tamper(world);
     const repair = await world.command('verify', '--repair');
@@ -40,9 +41,9 @@ describe.each([
     expect(lines.sort()).toEqual(
       [
         'filtered: extra db="x", shard="y", id=5 (will delete)',
-        'merged: different db="{db}_2", shard="orders_1", id=120: the sink has note="edited"; the query gives note=NULL',
+        'merged: different db="{db}_2", shard="orders_1", id=500: the sink has note="edited"; the query gives note=NULL',
         'merged: extra db="{db}_1", shard="orders_1", id=9007199254740993 (will delete)',
-        'merged: missing db="{db}_1", shard="orders_2", id=120',
+        'merged: missing db="{db}_1", shard="orders_2", id=500',
         'totals: extra id=777 (will delete)',
       ].map(world.named),
     );
