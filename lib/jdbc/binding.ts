@@ -1,9 +1,9 @@
 import { BinloomError, ValueError } from '../report/errors.js';
 import type { Log } from '../report/log.js';
 import { codePointLength } from '../values/code-points.js';
+import { isText } from '../values/families.js';
 import { formatType, formatValue, parseValue, quoted } from '../values/text.js';
 import { type Column, MAX_LENGTH, type Value } from '../values/types.js';
-import { unpadded } from './adapters.js';
 import { named, type ServerColumn } from './catalog.js';
 import { conversion, convertible, exactConversion, sameValue, unchanged } from './conversion.js';
 import type { Cell } from './session.js';
@@ -50,9 +50,6 @@ function bind(declared: Column, column: ServerColumn, isKey: boolean, context: B
   const warn = isKey ? () => {} : changeWarner(context.log, context.table, declared.name);
   const restore =
     backward === unchanged ? backward : (value: Value) => (value === null ? null : backward(value));
-  const survives = (value: Value, stored: Value) =>
-    sameValue(restore(stored), value) ||
-    (declared.type.kind === 'CHAR' && stored === unpadded(value as string));
 
   function store(value: Value): Value {
     if (value === null) {
@@ -60,7 +57,7 @@ function bind(declared: Column, column: ServerColumn, isKey: boolean, context: B
       throw new ValueError('the value is NULL, and the column is NOT NULL');
     }
     const stored = adapt ? adapt(forward(value) as never, warn) : forward(value);
-    if (stored !== value && (isKey ? !survives(value, stored) : stored === null && !nullable)) {
+    if (stored !== value && (isKey ? !sameValue(restore(stored), value) : stored === null && !nullable)) {
       const role = isKey ? 'key' : 'NOT NULL';
       throw new ValueError(
         `a ${role} column of ${typeName} cannot hold ${quoted(formatValue(value, declared.type))}`,
@@ -88,8 +85,9 @@ export function bindColumns(
       );
     }
     const server = { ...found, ...found.variant?.(column.type) };
-    if (convertible(column.type, server.type))
-      return bind(column, server, context.key.includes(index), context);
+    // What the server would do to a number on its way into a type such as money cannot be checked.
+    const fits = server.rewritten ? isText(column.type) : convertible(column.type, server.type);
+    if (fits) return bind(column, server, context.key.includes(index), context);
     throw new BinloomError(
       `Table ${context.table} declares ${column.name} as ${formatType(column.type)}, and the server has it as ${server.typeName}.`,
       `Declare it as ${formatType(server.type)}, or change the server's column.`,

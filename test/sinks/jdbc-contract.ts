@@ -144,6 +144,16 @@ export function jdbcContract(server, options) {
     expect(await sink.asStored(row)).toEqual([1, '1.50', '2024-02-29', 250n]);
   });
 
+  it('reads JSON back as text, and refuses a key that a CHAR column would give back changed', async () => {
+    const sink = await existing('(k char(3) PRIMARY KEY, j json)', {
+      k: { kind: 'CHAR', length: 3 },
+      j: STRING,
+    });
+    const row = ['a', '{"big": 9007199254740993}'];
+    expect(await sink.put([row, ['b  ', null]], DEAD_LETTER)).toMatchObject([{ index: 1, column: 'k' }]);
+    expect(await sink.all()).toEqual([row]);
+  });
+
   it('writes a row that it refused once the column is widened', async () => {
     const sink = await existing('(id int PRIMARY KEY, s varchar(1))', { id: INT, s: STRING });
     expect(await sink.put([[1, 'long']])).toHaveLength(1);

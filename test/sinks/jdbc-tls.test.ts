@@ -50,13 +50,15 @@ const POSTGRES = {
       settings: this.settings('own'),
       files: { ...files, 'ca.crt': client.cert, 'pg_hba.conf': rules.join('\n') },
     });
-    await server.query("CREATE USER secure PASSWORD 'p'; CREATE USER certified");
+    await server.query(
+      "CREATE USER secure PASSWORD 'p'; CREATE USER certified; GRANT CREATE ON SCHEMA public TO PUBLIC",
+    );
     return server;
   },
 };
 
 const MARIADB = {
-  database: '',
+  database: 'shop',
   modes: {
     off: '?useSSL=false',
     require: '?useSSL=true&requireSSL=true',
@@ -74,7 +76,8 @@ const MARIADB = {
   async start() {
     const server = await startMariadb({ settings: this.settings('own') });
     await server.query(
-      "CREATE USER secure IDENTIFIED BY 'p' REQUIRE SSL; CREATE USER certified IDENTIFIED BY 'p' REQUIRE X509",
+      "CREATE USER secure IDENTIFIED BY 'p' REQUIRE SSL; CREATE USER certified IDENTIFIED BY 'p' REQUIRE X509;" +
+        'CREATE DATABASE shop; GRANT ALL ON shop.* TO secure, certified',
     );
     return server;
   },

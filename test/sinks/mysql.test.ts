@@ -153,5 +153,13 @@ describe('the jdbc sink on MariaDB, with a lax mode and a zone of its own', () =
     expect(await sink.check()).toMatchObject([
       { level: 'failure', message: expect.stringContaining('DELETE command denied') },
     ]);
+    const missing = sinkOf(
+      jdbcSink,
+      { ...options(), username: 'clerk', password: 'p', 'table-name': 'missing' },
+      { id: INT },
+    );
+    expect(await missing.check()).toMatchObject([
+      { level: 'failure', message: expect.stringContaining('CREATE command denied') },
+    ]);
   });
 });

@@ -141,6 +141,14 @@ export function opensearchContract(server) {
     await expect(sink.all()).rejects.toThrow('"stranger"');
   });
 
+  it('stops once it is sure that its index is gone', async () => {
+    const sink = await indexWith(null, { id: INT });
+    await sink.put([[1]]);
+    await sink.call('DELETE', '');
+    await expect(sink.all()).rejects.toSatisfy((error) => !(error instanceof BinloomError));
+    await expect(sink.all()).rejects.toThrow('is gone');
+  });
+
   it('loses nothing when the node is killed in mid-load', async ({ skip }) => {
     if (!server().restart) skip('this server cannot be restarted from here');
     const options = fresh();

@@ -113,7 +113,9 @@ describe('the jdbc sink on Postgres, whose defaults are all unusual', () => {
 
   it('reports a missing grant', async () => {
     const { name } = await existing('(id int PRIMARY KEY)', {});
-    await postgres.query(`CREATE USER clerk PASSWORD 'p'; GRANT SELECT, INSERT, UPDATE ON ${name} TO clerk`);
+    await postgres.query(
+      `REVOKE CREATE ON SCHEMA public FROM PUBLIC; CREATE USER clerk PASSWORD 'p'; GRANT SELECT, INSERT, UPDATE ON ${name} TO clerk`,
+    );
     const sink = sinkOf(
       jdbcSink,
       { ...options(), username: 'clerk', password: 'p', 'table-name': name },
@@ -121,6 +123,14 @@ describe('the jdbc sink on Postgres, whose defaults are all unusual', () => {
     );
     expect(await sink.check()).toMatchObject([
       { level: 'failure', message: expect.stringContaining('permission denied') },
+    ]);
+    const missing = sinkOf(
+      jdbcSink,
+      { ...options(), username: 'clerk', password: 'p', 'table-name': 'missing' },
+      { id: INT },
+    );
+    expect(await missing.check()).toMatchObject([
+      { level: 'failure', message: expect.stringContaining('may not create') },
     ]);
   });
 });

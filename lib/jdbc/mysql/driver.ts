@@ -57,6 +57,7 @@ async function connect({ url, host, port, user, password, tls }: Login): Promise
     flags: ['-LOCAL_FILES'],
     connectTimeout: CONNECT_MILLIS,
     rowsAsArray: true,
+    jsonStrings: true,
   });
   // A connection that breaks while idle fails its next query.
   connection.on('error', () => {});

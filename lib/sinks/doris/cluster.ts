@@ -9,7 +9,7 @@ const USUAL_MILLIS = 120_000;
 /** The frontend cuts a result off at this many rows, and old versions allow no more. */
 export const MOST_ROWS = 10_000;
 const LASTING =
-  /access denied|not_authorized|unknown (table|database|column)|does not exist|syntax error|mismatched input/i;
+  /access denied|not_authorized|unknown (table|database|column)|(table|database) \S+ does not exist|syntax error|mismatched input/i;
 
 export type Request = Pick<HttpRequest, 'method' | 'body' | 'onSend'> &
   Partial<Pick<HttpRequest, 'headers' | 'timeoutMillis'>>;

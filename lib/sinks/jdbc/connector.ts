@@ -2,7 +2,8 @@ import { declaredNames, isEmpty } from '../../jdbc/bound-table.js';
 import { describeExisting, type TableSession, withSession } from '../../jdbc/database.js';
 import { findingsOf } from '../../jdbc/findings.js';
 import { BinloomError } from '../../report/errors.js';
-import type { SinkConnector } from '../connector.js';
+import { STRING } from '../../values/types.js';
+import type { SinkConnector, SinkTarget } from '../connector.js';
 import { createTableSql } from './create-table.js';
 import { openJdbcSink } from './sink.js';
 import { bindTarget, type TargetTable } from './target-table.js';
@@ -18,6 +19,25 @@ async function checkGrants(session: TableSession, { ref, columns }: TargetTable)
   ]) {
     await session.query({ sql: `EXPLAIN ${sql}` });
   }
+}
+
+/** MySQL checks the grants for a statement that it only prepares; Postgres has to be asked. */
+async function checkCreation(session: TableSession, target: SinkTarget): Promise<void> {
+  if (session.dialect === 'mysql') {
+    await session.query({
+      sql: `PREPARE creation FROM ${session.literal(createTableSql(session, target), STRING)}`,
+    });
+    return;
+  }
+  const [answer] = await session.query({
+    sql: "SELECT has_schema_privilege(coalesce(nullif($1, ''), current_schema()), 'CREATE')",
+    values: [session.tableName.at(-2) ?? ''],
+  });
+  if (answer![0] === 't') return;
+  throw new BinloomError(
+    `${session.tableName.join('.')} does not exist, and the user may not create it.`,
+    `Grant CREATE on its schema, or have its owner run: ${createTableSql(session, target)};`,
+  );
 }
 
 export const jdbcSink: SinkConnector = {
@@ -36,7 +56,10 @@ export const jdbcSink: SinkConnector = {
         if (session.readOnly)
           throw new BinloomError('The server is read-only.', "Point 'url' at the primary.");
         const server = await session.describe(session.tableName);
-        if (!server) return `${session.tableName.join('.')} does not exist yet, and will be created.`;
+        if (!server) {
+          await checkCreation(session, target);
+          return `${session.tableName.join('.')} does not exist yet, and will be created.`;
+        }
         const table = bindTarget(target, session, server, warn);
         await isEmpty(session, table);
         // Greenplum refuses even to explain an update of some columns.

@@ -108,7 +108,7 @@ export function openCluster(table: Connectable): Cluster {
       return new Error(`${where}: ${messageOf(error) || 'no connection'}`);
     const status = error.statusCode;
     const problem = `${where}: the search cluster answered ${status}: ${replyProblem(`${error.body}`)}`;
-    if (status >= 500 || status === 429 || /cluster_block|index_closed/.test(problem))
+    if (status >= 500 || status === 429 || /cluster_block|index_closed|index_not_found/.test(problem))
       return new Error(problem);
     if (status !== 401 && status !== 403)
       return new BinloomError(problem, "Check 'hosts', 'index' and the index.");

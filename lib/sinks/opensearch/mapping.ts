@@ -70,7 +70,17 @@ export function mappingFor({ columns, key }: SinkTarget): object {
 /** Null if there is no such index. */
 export async function readMapping(cluster: Cluster, table: string): Promise<IndexMapping | null> {
   const { status, text } = await cluster.request({ method: 'GET', path: '/_mapping', expected: [404] });
-  if (status === 404) return null;
+  if (status === 404) {
+    // A cluster that is still starting denies its mappings too, but answers a search with 503.
+    const search = await cluster.request({
+      method: 'POST',
+      path: '/_search',
+      body: { size: 0 },
+      expected: [404],
+    });
+    if (search.status === 404) return null;
+    throw new Error(`Table ${table}: the index has only just appeared.`);
+  }
   const indexes = Object.values<{ mappings: IndexMapping }>(JSON.parse(text));
   if (indexes.length === 1) return indexes[0]!.mappings;
   throw new BinloomError(

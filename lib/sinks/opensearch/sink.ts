@@ -38,7 +38,16 @@ export async function search(cluster: Cluster, target: SinkTarget, body: object)
 export function openSearchSink(target: SinkTarget): Sink {
   const { table, columns } = target;
   const key = target.key ?? [];
-  const cluster = openCluster(table);
+  const connection = openCluster(table);
+  // After any failure the mapping is read again, which also tells whether the index is still there.
+  const cluster: Cluster = {
+    ...connection,
+    request: (request) =>
+      connection.request(request).catch((error) => {
+        known = undefined;
+        throw error;
+      }),
+  };
   const idOf = documentIds(
     key.map((index) => columns[index]!.type),
     table.options['document-id.key-delimiter'] ?? '_',
