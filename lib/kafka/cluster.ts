@@ -77,8 +77,9 @@ export function openCluster(table: Connectable): Cluster {
     });
     connection.on('error', () => connection.socket?.destroy());
     opened.add(connection);
-    await guarded(connection, connection.connect(host, port) as Promise<void>, REQUEST_MILLIS);
-    connection.socket.setMaxListeners(0);
+    const connected = connection.connect(host, port) as Promise<void>;
+    connection.socket.setMaxListeners(0).once('close', () => opened.delete(connection));
+    await guarded(connection, connected, REQUEST_MILLIS);
     return connection;
   }
 

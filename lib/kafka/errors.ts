@@ -29,10 +29,6 @@ const FIXES: readonly (readonly [code: RegExp, fix: string])[] = [
     /CERT|^UNABLE_TO_VERIFY/,
     "Give the brokers' authority in 'properties.ssl.truststore.location', and use a host name that their certificates hold.",
   ],
-  [
-    /^PLT_KFK_UNSUPPORTED_COMPRESSION$/,
-    "Install Binloom's optional packages, or have the producer use gzip or zstd.",
-  ],
 ];
 
 /** A `BinloomError` where waiting will not help, else a plain error with all the causes in its message. */

@@ -65,11 +65,11 @@ test('a folder is read in name order, without hidden files', async () => {
   expect(rows()).toEqual(['1|last|part-10', '2|n2|b']);
 });
 
-test('growing and new files are followed, and a replay from any checkpoint adds nothing', async () => {
+test('growing and new files are followed, and a replay from their start adds nothing', async () => {
   const { start, read, rows, at, lane } = await setUp({ b: line(1).trimEnd() });
   const running = start();
   await running.caughtUp();
-  const early = running.source.checkpoint();
+
   expect(lane.loaded).toEqual(['feed']);
   await appendFile(at('b'), `\n${line(2)}`);
   await writeFile(at('a'), line(3));
@@ -78,8 +78,7 @@ test('growing and new files are followed, and a replay from any checkpoint adds 
   expect(lane.repeats).toBe(0);
 
   const [cohort] = lane.persisted.cohorts;
-  expect(cohort.cursor.files[0]).toEqual(early.cohorts[0].cursor.files[0]);
-  cohort.cursor.files[0] = { ...cohort.cursor.files[0], offset: 0, sum: 0, midLine: false, stamp: null };
+  Object.assign(cohort.cursor.files[0], { offset: 0, sum: 0, newlines: 0, midLine: false, stamp: null });
   await read(lane.persisted);
   expect([rows().length, lane.repeats]).toEqual([3, 3]);
 });
@@ -117,6 +116,17 @@ test.each([
   await writeFile(at('a'), content);
   await expect(running.ended).rejects.toThrow(/truncated or replaced[\s\S]*resync/);
   await expect(read(checkpoint)).rejects.toThrow(/truncated or replaced/);
+});
+
+test('the line that stopped the job can be mended, and the ones before it cannot', async () => {
+  const { start, read, rows, at } = await setUp({ a: `${line(1)}{oops\n${line(3)}` });
+  const running = start();
+  await expect(running.ended).rejects.toThrow(/a:2/);
+  await writeFile(at('a'), line(7) + line(2) + line(3));
+  await expect(read(running.source.checkpoint())).rejects.toThrow(/replaced/);
+  await writeFile(at('a'), line(1) + line(2) + line(3));
+  await read(running.source.checkpoint());
+  expect(rows()).toEqual(['1|n1', '2|n2', '3|n3']);
 });
 
 test('rotation, an editor that saves a copy, and removal lose and repeat nothing', async () => {

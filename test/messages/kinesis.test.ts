@@ -54,7 +54,7 @@ async function reshard({ client, name, active }, Command, input) {
 
 describe('source', () => {
   test('parents are read before children, across a split and a merge', async () => {
-    const { stream, feed, lane, put, read } = await setUp();
+    const { stream, feed, lane, put, read } = await setUp({ 'scan.shard.getrecords.intervalmillis': '100' });
     const ids = [1, 2, 3, 4, 5, 6];
     const putAll = async (n) => {
       for (const id of ids) await put(id, n);

@@ -101,7 +101,6 @@ export function kafkaCarrier(table: Connectable, topicName: string, keyed: boole
     send: (shipment) =>
       sendAll(shipment).catch((error: unknown) => {
         known = undefined;
-        cluster.close();
         throw error instanceof DeadlineError ? error : explainKafkaError(table.name, error);
       }),
     close: cluster.close,

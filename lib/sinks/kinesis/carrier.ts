@@ -70,8 +70,10 @@ export function kinesisCarrier(table: Connectable): Carrier {
     kinesis ??= await connectKinesisTable(table);
     const connected = kinesis;
     await putAll(connected, shipment).catch((error: unknown) => {
-      close();
-      throw connected.explain(error);
+      const explained = connected.explain(error);
+      // Other lanes share the client, so it goes only when its credentials may be at fault.
+      if (explained !== error) close();
+      throw explained;
     });
   }
 

@@ -71,7 +71,7 @@ export function openFileReader(context: ReaderContext<FolderCursor>): MessageRea
       }
       if (!file || cursor.stamp === stampOf(file)) continue;
       current = cursor;
-      if (await readOn(file, cursor, context, { finished, signal })) continue;
+      if (await readOn(file, cursor, context.deliver, { finished, signal })) continue;
       // Later files may hold later changes to the same rows, so they wait for this one's last line.
       if (interval === undefined) return false;
       warnOnce(`${file.path} ends in an unfinished line, which will be read once it is whole.`);

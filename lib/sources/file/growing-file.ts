@@ -4,8 +4,8 @@ import { BinloomError } from '../../report/errors.js';
 import { detectEncoding } from '../../report/text-encoding.js';
 import { parseQuickly } from '../formats/json-text.js';
 import type { Track } from '../formats/message.js';
-import type { ReaderContext } from '../messages/reader.js';
-import { chunksOf, type Line, readBytes, sumOf } from './lines.js';
+import type { Deliver } from '../messages/reader.js';
+import { type Chunk, chunksOf, type Line, readBytes, sumOf } from './lines.js';
 import { type ListedFile, unlessMissing } from './listing.js';
 
 const WINDOW_BYTES = 4096;
@@ -102,6 +102,29 @@ async function encodingOf(handle: FileHandle, file: ListedFile) {
   throw new BinloomError(`${file.path} is in UTF-32, which Binloom does not read.`, 'Save it as UTF-8.');
 }
 
+/** A bad line that stops the job leaves the cursor just before it, so it can be mended and earlier ones cannot. */
+async function deliverChunk(
+  { lines, ended, after }: Chunk,
+  cursor: FileCursor,
+  track: Track,
+  deliver: Deliver,
+) {
+  if (cursor.offset === 0) blankOpeningComment(lines);
+  if (cursor.midLine && !isBlank(lines[0]))
+    lines[0] = { problem: 'more was added to the line after it was read' };
+  const messages = lines.map((body, index) => ({ major: cursor.newlines + index + 1, body }));
+  let sent = 0;
+  try {
+    await deliver(track, messages, (count) => {
+      sent = count;
+    });
+    sent = lines.length;
+  } finally {
+    const newlines = cursor.newlines + (ended ? sent : 0);
+    if (sent > 0) Object.assign(cursor, after(sent), { newlines, midLine: !ended });
+  }
+}
+
 /**
  * Delivers the lines past the cursor. Resolves to false if it left a last line that is still being written;
  * with `finished`, such a line is delivered as it is.
@@ -109,7 +132,7 @@ async function encodingOf(handle: FileHandle, file: ListedFile) {
 export async function readOn(
   listed: ListedFile,
   cursor: FileCursor,
-  { deliver }: Pick<ReaderContext<unknown>, 'deliver'>,
+  deliver: Deliver,
   { finished, signal }: { finished(file: ListedFile): boolean; signal: AbortSignal },
 ): Promise<boolean> {
   const track: Track = {
@@ -128,24 +151,12 @@ export async function readOn(
     Object.assign(cursor, { inode: file.inode, stamp: null });
     let complete = true;
     for await (const chunk of chunksOf(handle, await encodingOf(handle, file), cursor, file.size)) {
-      const { lines, ended, offset, sum } = chunk;
+      const { lines, ended } = chunk;
       signal.throwIfAborted();
       if (!ended && isBlank(lines[0])) break;
       complete = ended || isWhole(lines[0]) || finished(file);
       if (!complete) break;
-      if (cursor.offset === 0) blankOpeningComment(lines);
-      if (cursor.midLine && !isBlank(lines[0]))
-        lines[0] = { problem: 'more was added to the line after it was read' };
-      await deliver(
-        track,
-        lines.map((body, index) => ({ major: cursor.newlines + index + 1, body })),
-      );
-      Object.assign(cursor, {
-        offset,
-        sum,
-        midLine: !ended,
-        newlines: cursor.newlines + (ended ? lines.length : 0),
-      });
+      await deliverChunk(chunk, cursor, track, deliver);
     }
     sightings.set(cursor, { file, offset: cursor.offset, window: await windowAt(handle, cursor.offset) });
     if (complete) cursor.stamp = stampOf(file);

@@ -8,13 +8,18 @@ const CHUNK_BYTES = 2 ** 19;
 
 export type Line = NonNullable<Message['body']>;
 
+/** An offset, and the CRC-32 of the file up to there. */
+export interface Place {
+  readonly offset: number;
+  readonly sum: number;
+}
+
 export interface Chunk {
   readonly lines: Line[];
   /** False for a last line that has no newline; it comes in a chunk of its own. */
   readonly ended: boolean;
-  /** The offset after it, and the CRC-32 of the file up to there. */
-  readonly offset: number;
-  readonly sum: number;
+  /** Where its first `count` lines end. */
+  after(count: number): Place;
 }
 
 export async function readBytes(file: FileHandle, start: number, end: number): Promise<Buffer> {
@@ -68,14 +73,22 @@ function splitLines(bytes: Buffer, encoding: TextEncoding): Line[] {
   return lines;
 }
 
-/** Reads from `offset` to `size`, holding no more than one chunk, or one line up to the limit. */
+function placeIn(bytes: Buffer, newline: Buffer, lines: number, start: Place): Place {
+  let end = 0;
+  for (let line = 0; line < lines; line++) end = firstLineEnd(bytes, newline, end);
+  return { offset: start.offset + end, sum: crc32(bytes.subarray(0, end), start.sum) };
+}
+
+/** Reads on to `size`, holding no more than one chunk, or one line up to the limit. */
 export async function* chunksOf(
   file: FileHandle,
   encoding: TextEncoding,
-  { offset, sum }: Pick<Chunk, 'offset' | 'sum'>,
+  from: Place,
   size: number,
 ): AsyncGenerator<Chunk> {
   const newline = newlineOf(encoding);
+  let { offset, sum } = from;
+  let start: Place = { offset, sum };
   let held: Buffer[] = [];
   let heldBytes = 0;
   while (offset < size) {
@@ -93,6 +106,12 @@ export async function* chunksOf(
       lines = end > 0 ? splitLines(whole, encoding) : [decodeLine(whole, encoding)];
     held = [];
     heldBytes = 0;
-    yield { lines, ended: end > 0, offset, sum };
+    const [before, past] = [start, { offset, sum }];
+    start = past;
+    yield {
+      lines,
+      ended: end > 0,
+      after: (count) => (count === lines.length ? past : placeIn(whole, newline, count, before)),
+    };
   }
 }

@@ -144,7 +144,7 @@ export function openShard(cursor: ShardCursor, setting: ShardSetting) {
       const arrival = all.at(-1)?.ApproximateArrivalTimestamp?.getTime();
       if (records.length > 0) cursor.readUntil = arrival ?? readAt - behind;
       else if (next && !expectsKnown)
-        cursor.readUntil = arrival ? Math.max(arrival, cursor.readUntil) : readAt - behind;
+        cursor.readUntil = Math.max(cursor.readUntil, arrival ?? readAt - behind);
       iterator = next;
       cursor.done = !next;
       if (cursor.closed) continue;

@@ -39,7 +39,8 @@ function startTime({ table, log }: ReaderContext<StreamCursor>): number | null {
     );
   }
   if (!position) {
-    const advice = "Set 'scan.stream.initpos' = 'TRIM_HORIZON' to read what the stream already holds.";
+    const advice =
+      "To read what it already holds, set 'scan.stream.initpos' = 'TRIM_HORIZON' and run `binloom resync`.";
     log.warn(`Table ${table.name} starts at the end of its stream, which is Flink's default. ${advice}`);
   }
   // After a restart, a shard that has had no record yet is read from this time.

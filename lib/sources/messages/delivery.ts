@@ -4,8 +4,9 @@ import type { SourceSpec } from '../../sql/connectors/spec.js';
 import { bufferOf } from '../../values/text.js';
 import { createDecoder } from '../formats/decoder.js';
 import { MAX_MESSAGE_BYTES } from '../formats/json-text.js';
-import type { Message, Track } from '../formats/message.js';
+import type { Message } from '../formats/message.js';
 import type { BadInput, RunningFeed, SourceContext } from '../source.js';
+import type { Deliver } from './reader.js';
 
 const CHANGES_PER_SEND = 4000;
 const SKIPS_LOGGED_SINGLY = 100;
@@ -16,7 +17,11 @@ function textAsItCame({ body }: Message): string {
 }
 
 /** Passes one table's messages to its feeds. A message is a transaction. */
-export function createDelivery(feeds: readonly RunningFeed[], spec: SourceSpec, context: SourceContext) {
+export function createDelivery(
+  feeds: readonly RunningFeed[],
+  spec: SourceSpec,
+  context: SourceContext,
+): Deliver {
   const { table } = feeds[0]!;
   const { decode, changes, problems } = createDecoder(feeds, spec, context.log);
   const ignoresErrors = isTrue(formatOf(table.options).option('ignore-parse-errors'));
@@ -39,14 +44,15 @@ export function createDelivery(feeds: readonly RunningFeed[], spec: SourceSpec, 
   }
 
   // Tracks share the decoder, so its lists are emptied before every await.
-  return async <M extends Message>(track: Track<M>, messages: readonly M[]): Promise<void> => {
-    for (const message of messages) {
+  return async (track, messages, onSent) => {
+    for (const [index, message] of messages.entries()) {
       const earlier = changes.length;
       decode(message, track);
       if (problems.length > 0) {
         const found = problems.splice(0);
         const own = changes.splice(earlier);
         await send(changes.splice(0));
+        onSent?.(index);
         const text = textAsItCame(message);
         for (const { row, ...problem } of found) {
           await reject({ ...problem, where: track.where(message) + (row ? `, ${row}` : ''), text });

@@ -1,4 +1,4 @@
-import { once } from 'node:events';
+import { once, setMaxListeners } from 'node:events';
 import { BinloomError } from '../../report/errors.js';
 import { settleAll } from '../../report/settle-all.js';
 import type { ConnectorSpec } from '../../sql/connectors/spec.js';
@@ -70,6 +70,8 @@ export function openMessageSource<Cursor>(
   async function run(signal: AbortSignal): Promise<void> {
     const failed = new AbortController();
     const stop = AbortSignal.any([signal, failed.signal]);
+    // Every shard that is being read waits on it.
+    setMaxListeners(0, stop);
     for (const cohort of cohorts) if (cohort.loaded) cohort.announce();
     const loading = cohorts.filter(({ dimension, loaded }) => dimension && !loaded);
     const dimensions = Promise.all(loading.map(({ rounds }) => rounds.caughtUp()));

@@ -2,6 +2,16 @@ import type { Log } from '../../report/log.js';
 import type { Connectable } from '../../sql/connectors/connectable.js';
 import type { Message, Track } from '../formats/message.js';
 
+/**
+ * Decodes and sends. Move the cursor past the messages only after it resolves. Before it rejects a message,
+ * it tells `onSent` how many came before that one.
+ */
+export type Deliver = <M extends Message>(
+  track: Track<M>,
+  messages: readonly M[],
+  onSent?: (count: number) => void,
+) => Promise<void>;
+
 export interface ReaderContext<Cursor> {
   readonly table: Connectable;
   readonly log: Log;
@@ -9,8 +19,7 @@ export interface ReaderContext<Cursor> {
   readonly cursor: Cursor | undefined;
   /** Stores the cursor now. Await it once a new track has its start, before delivering from that track. */
   persist(): Promise<void>;
-  /** Decodes and sends. Move the cursor past the messages only after it resolves. */
-  deliver<M extends Message>(track: Track<M>, messages: readonly M[]): Promise<void>;
+  readonly deliver: Deliver;
 }
 
 /** Reads one table's files, stream or topics, in rounds. */

@@ -52,17 +52,19 @@ const OF_CHANGELOGS: Readonly<Record<string, OptionSpec>> = {
   ...OF_EVERY_FORMAT,
   'database.include': { use: 'supported', value: 'pattern' },
   'table.include': { use: 'supported', value: 'pattern' },
-  'on-truncate': { use: 'supported', value: ['stop', 'apply', 'ignore'] },
 };
+
+const ON_TRUNCATE: OptionSpec = { use: 'supported', value: ['stop', 'apply', 'ignore'] };
 
 const OPTIONS: Readonly<Record<FormatName, Readonly<Record<string, OptionSpec>>>> = {
   'debezium-json': {
     ...OF_CHANGELOGS,
+    'on-truncate': ON_TRUNCATE,
     'schema-include': FLAG,
     'decimal.handling.mode': { use: 'supported', value: ['precise', 'string', 'double'] },
     'time.precision.mode': { use: 'supported', value: ['adaptive', 'adaptive_time_microseconds', 'connect'] },
   },
-  'canal-json': OF_CHANGELOGS,
+  'canal-json': { ...OF_CHANGELOGS, 'on-truncate': ON_TRUNCATE },
   'maxwell-json': OF_CHANGELOGS,
   json: { ...OF_EVERY_FORMAT, 'fail-on-missing-field': FLAG },
 };

@@ -24,7 +24,7 @@ const CLIENT_PROPERTIES: Readonly<Record<string, OptionSpec>> = {
   'properties.group.id': TEXT,
   'properties.auto.offset.reset': { use: 'supported', value: ['earliest', 'latest', 'none'] },
   'properties.isolation.level': { use: 'supported', value: ['read_committed', 'read_uncommitted'] },
-  'properties.compression.type': { use: 'supported', value: ['none', 'gzip', 'snappy', 'lz4'] },
+
   'properties.security.protocol': {
     use: 'supported',
     value: ['PLAINTEXT', 'SSL', 'SASL_PLAINTEXT', 'SASL_SSL'],

@@ -1,7 +1,11 @@
+import { createHash } from 'node:crypto';
+import { resolve } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { kafkaSink } from '../../../lib/sinks/kafka/connector.js';
 import { kafkaSource } from '../../../lib/sources/kafka/connector.js';
+import { bundle } from '../../../scripts/bundle.mjs';
 import { startKafka } from '../../../scripts/servers/kafka.js';
+import { runProgram } from '../../../scripts/servers/run-program.js';
 import { tutorialsAreAbsent } from '../../examples/tutorial.js';
 import {
   batchOf,
@@ -12,6 +16,7 @@ import {
   targetOf,
 } from '../../messages/changelog-writes.js';
 import { debezium, feedOf, laneModel, rowText, tableWith } from '../../messages/rig.js';
+import { folderWith } from '../../support/binloom.js';
 import { eventually } from '../../support/eventually.js';
 import { startJavaClient } from './java-client.js';
 import { playTemporalTutorial } from './temporal-tutorial.js';
@@ -55,10 +60,17 @@ describe('source', () => {
   test.each(['none', 'gzip', 'snappy', 'lz4', 'zstd'])(
     'reads what the Java client compressed with %s',
     async (producer) => {
-      const { topic, read, ids } = await setUp();
-      await java.send(topic, inserts(range(0, 1500), { pad: '会议'.repeat(10) }), { producer });
-      await read();
-      expect(ids()).toEqual(range(0, 1500));
+      const { topic, options, lane } = await setUp();
+      // Long runs, and text that does not compress, take other paths through a decompressor.
+      const noise = createHash('shake256', { outputLength: 150_000 }).digest('base64');
+      const pads = [...range(0, 1500).map((id) => '会议'.repeat(id % 40)), noise, 'x'.repeat(100_000)];
+      await java.send(
+        topic,
+        pads.map((pad) => debezium(null, { pad })),
+        { producer },
+      );
+      await lane.read(kafkaSource, [feedOf('pad STRING', options)]);
+      expect(lane.applied.map(({ row }) => row[0])).toEqual(pads);
     },
   );
 
@@ -194,6 +206,28 @@ describe('sink', () => {
       expect(lane.rows(feed)).toEqual([rowText(left, feed.columns)]);
     },
   );
+
+  test('works from the Lambda bundle, away from node_modules', async () => {
+    const { topic, options } = await setUp();
+    const { outputs } = (await bundle(await folderWith())).processor;
+    const chunk = Object.keys(outputs).find(
+      (path) => outputs[path].entryPoint === 'lib/sinks/kafka/connector.ts',
+    );
+    const script = `
+      const [chunk, options] = [process.argv[1], JSON.parse(process.argv[2])];
+      const table = { name: 't', options, connectOptions: async () => options };
+      const sink = (await import(chunk)).kafkaSink.open({ table, columns: [{ name: 'id', type: { kind: 'INT' } }], key: [0] });
+      await sink.write({ writes: [{ key: [7], row: [7] }], version: 1, deadline: Date.now() + 120000 });
+      await sink.close();`;
+    await runProgram(process.execPath, [
+      '--input-type=module',
+      '-e',
+      script,
+      resolve(chunk),
+      JSON.stringify(options),
+    ]);
+    expect((await java.run('read', topic)).map(([, , key]) => key)).toEqual(['{"id":7}']);
+  });
 
   test('only the message that is too large for the topic is rejected', async () => {
     const { topic, options } = await setUp({ limit: 2000 });
