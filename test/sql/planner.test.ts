@@ -209,6 +209,11 @@ describe('the shape of a plan', () => {
       expect(treeOf(deduplicated(time))[1]).toBe('Top 1 by proctime DESC, arrival DESC for each who');
   });
 
+  it('gives a USING column the common type of its sides', () => {
+    const { columns } = queryOf('SELECT id FROM customers JOIN cities USING (id)').sink;
+    expect(columns).toEqual([{ name: 'id', type: { kind: 'BIGINT', notNull: true } }]);
+  });
+
   it('fills the columns that an INSERT leaves out with NULL', () => {
     expect(treeOf(into('a INT, b STRING, c INT', '(c, a) SELECT qty, id FROM orders'))[0]).toBe(
       'Select id AS a, NULL AS b, qty AS c',

@@ -1,12 +1,12 @@
 import { isTimestamp } from '../../values/families.js';
 import { formatType } from '../../values/text.js';
-import { buildCall, isVolatile } from '../functions/index.js';
+import { buildCall, coerce, commonType, isVolatile } from '../functions/index.js';
+import { withNotNull } from '../functions/type-rules.js';
 import { LIMITS, limitError } from '../limits.js';
 import type { Expr } from '../plan.js';
 import { conjuncts } from '../planning/conditions.js';
 import { hasPart } from '../planning/expressions.js';
 import { baseOf, type Join as JoinRelation } from '../planning/relation.js';
-import { nullable } from '../planning/stage.js';
 import { SqlError, unsupported } from '../sql-error.js';
 import type { Alias, Expression, From, Join, Name, TableReference } from '../syntax/tree.js';
 import { bindCondition, bindExpression } from './bind-expression.js';
@@ -127,14 +127,17 @@ function bindJoin(binder: Binder, catalog: Catalog, join: Join): Bound {
   const output = (column: NamedColumn, side: 'left' | 'right'): NamedColumn => {
     const isPadded = type !== 'inner' && type !== side;
     const expr: Expr = isPadded
-      ? { ...column.expr, type: nullable({ name: '', type: column.expr.type }).type }
+      ? { ...column.expr, type: withNotNull(column.expr.type, false) }
       : column.expr;
     return { ...column, expr, qualifiedOnly: column.qualifiedOnly || inUsing.has(column) };
   };
   const common = merged.map(([a, b]): NamedColumn => {
     const exprs = [output(a, 'left').expr, output(b, 'right').expr];
-    const expr =
-      type === 'full' ? placed(at, () => buildCall('COALESCE', exprs)) : exprs[type === 'right' ? 1 : 0]!;
+    const expr = placed(at, () =>
+      type === 'full'
+        ? buildCall('COALESCE', exprs)
+        : coerce(exprs[type === 'right' ? 1 : 0]!, commonType(exprs.map((each) => each.type))),
+    );
     return { name: a.name, at, expr };
   });
   return withColumns(binder, relation, [

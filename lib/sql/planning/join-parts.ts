@@ -1,4 +1,5 @@
 import type { Column } from '../../values/types.js';
+import { withNotNull } from '../functions/type-rules.js';
 import type { Expr } from '../plan.js';
 import { SqlError } from '../sql-error.js';
 import { allOf, isMovable, split } from './conditions.js';
@@ -7,7 +8,6 @@ import { columnOf, type Laid, stored } from './flow.js';
 import { type KeyPair, keyPair } from './join-order.js';
 import type { Demand, Planner } from './planner.js';
 import { fieldsOf, type Join, type Relation } from './relation.js';
-import { nullable } from './stage.js';
 
 /** Where each condition of a join's `ON`, and of the `WHERE` above it, is applied. */
 export interface JoinParts {
@@ -68,6 +68,10 @@ export function storedSide(
 ): Laid {
   const flow = planner.plan(side, { fields: columnsRead(exprs, new Set(fields)), conditions });
   return stored(planner, flow, fields, exprs);
+}
+
+function nullable({ name, type }: Column): Column {
+  return { name, type: withNotNull(type, false) };
 }
 
 /** A join's output, and the condition over it. `rightPlaces` index `rightColumns`. */

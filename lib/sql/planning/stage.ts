@@ -1,4 +1,3 @@
-import type { Column } from '../../values/types.js';
 import type { Feed, GateNode, PlanNode, SinkNode, SourceNode } from '../plan.js';
 
 type Nested<Node> = Node extends unknown
@@ -18,7 +17,3 @@ export type StageOf<Kind extends Stage['kind']> = Extract<Stage, { kind: Kind }>
 
 /** Stands for a source's key until its server has been asked. */
 export const SERVER_KEY = "(the server's key)";
-
-export function nullable({ name, type: { notNull: _, ...type } }: Column): Column {
-  return { name, type };
-}
