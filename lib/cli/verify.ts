@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { Difference } from '../runtime/verify/comparison.js';
-import type { SinkVerdict } from '../runtime/verify/verify.js';
+import type { Action, SinkVerdict } from '../runtime/verify/verify.js';
 import type { SinkPlan } from '../sql/plan.js';
 import type { Row } from '../values/types.js';
 import { print } from './output.js';
@@ -45,17 +45,18 @@ async function verify(
     return `different ${key}: the sink has ${values(actual, columns)}; the query gives ${values(expected, columns)}`;
   }
 
+  function show(sink: SinkPlan, text: string, action: Action): void {
+    seen.set(sink, (seen.get(sink) ?? 0) + 1);
+    if (!all && action !== 'delete' && seen.get(sink)! > SHOWN_PER_SINK) return;
+    print(`${sink.endpoint.name}: ${text}${action === 'delete' ? ' (will delete)' : ''}`);
+  }
+
   const verdicts = await verifyJob({
     ...session,
     repair,
     mayRun,
-    onDifference(sink, difference, action) {
-      seen.set(sink, (seen.get(sink) ?? 0) + 1);
-      if (!all && action !== 'delete' && seen.get(sink)! > SHOWN_PER_SINK) return;
-      print(
-        `${sink.endpoint.name}: ${describe(sink, difference)}${action === 'delete' ? ' (will delete)' : ''}`,
-      );
-    },
+    onDifference: (sink, difference, action) => show(sink, describe(sink, difference), action),
+    onStray: (sink, name, action) => show(sink, `extra document ${JSON.stringify(name)}`, action),
   });
   for (const verdict of verdicts)
     print(summary(verdict, repair), ...verdict.notes.map((note) => `  ${note}`));

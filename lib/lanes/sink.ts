@@ -48,11 +48,20 @@ export interface Sink {
   close(): Promise<void>;
 }
 
+export interface SinkPage {
+  readonly rows: readonly Row[];
+  /** The names of entries that no key of the query leads to, so that the job cannot have written them. */
+  readonly strays?: readonly string[];
+  readonly next: unknown;
+}
+
 /** Reads a sink back, in the declared types, seeing every finished write. */
 export interface SinkContents {
   /** Gives each row once, also when rows already given are deleted between pages. `next` is null at the end. */
-  scan(scan: SinkScan): Promise<{ readonly rows: readonly Row[]; readonly next: unknown }>;
+  scan(scan: SinkScan): Promise<SinkPage>;
   read(keys: readonly Row[]): Promise<(Row | undefined)[]>;
   /** The row as it reads back after a write, where the target cannot hold every value (zero dates, NUL). */
   asStored(row: Row): Promise<Row>;
+  /** Returns how many went. */
+  removeStrays?(names: readonly string[], deadline: number): Promise<number>;
 }

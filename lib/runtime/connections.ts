@@ -19,6 +19,7 @@ function shared(sink: Sink): Sink {
   return {
     write: (batch) => turn(() => sink.write(batch)),
     contents: contents && {
+      ...contents,
       scan: (scan) => turn(() => contents.scan(scan)),
       read: (keys) => turn(() => contents.read(keys)),
       asStored: (row) => turn(() => contents.asStored(row)),

@@ -43,7 +43,7 @@ describe.each([
   test('a running job takes it up, under writes, for one table', async () => {
     const world = await createWorld(servers, setup);
     await world.sql(`CREATE TABLE regions (id INT PRIMARY KEY); INSERT INTO regions VALUES (1), (2);
-      ALTER TABLE customers ADD region INT, ADD FOREIGN KEY (region) REFERENCES regions (id) ON DELETE CASCADE;
+      ALTER TABLE customers ADD region INT INVISIBLE, ADD FOREIGN KEY (region) REFERENCES regions (id) ON DELETE CASCADE;
       UPDATE customers SET region = 1 WHERE id <= 15`);
     const run = await world.start();
     await world.converge(run);

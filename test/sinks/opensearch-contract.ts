@@ -133,12 +133,15 @@ export function opensearchContract(server) {
     ]);
   });
 
-  it('reads back what others changed, and stops at a document that is not its own', async () => {
+  it('reads back what others changed, and names a document that is not its own', async () => {
     const sink = await indexWith(null, { id: INT, n: INT });
     await sink.call('PUT', '/_doc/1', { id: 1, n: '7' });
     expect(await sink.all()).toEqual([[1, 7]]);
     await sink.call('PUT', '/_doc/stranger', { id: 1, n: 8 });
-    await expect(sink.all()).rejects.toThrow('"stranger"');
+    expect(await sink.contents.scan({ where: [], from: null, limit: 10 })).toMatchObject({
+      rows: [[1, 7]],
+      strays: ['stranger'],
+    });
   });
 
   it('stops once it is sure that its index is gone', async () => {

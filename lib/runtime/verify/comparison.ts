@@ -34,6 +34,7 @@ export const sameRow = (a: Row | null, b: Row | null) => (a && keyText(a)) === (
 export class Comparison {
   readonly suspects: Scratch<Suspect>;
   readonly expected: Scratch<Expected>;
+  readonly strays: Scratch<string>;
   rowsRead = 0;
   suspected = 0;
 
@@ -45,6 +46,7 @@ export class Comparison {
   ) {
     this.suspects = shadow.scratch(query, 'suspects');
     this.expected = shadow.expected(query);
+    this.strays = shadow.scratch(query, 'strays');
   }
 
   private async differ(key: Row, expected: Row | null, actual: Row | null): Promise<Difference | undefined> {
@@ -72,12 +74,13 @@ export class Comparison {
     const seen = this.shadow.scratch<true>(this.query, 'seen');
     for (let from: unknown = null, more = true; more; more = from !== null) {
       this.shadow.signal.throwIfAborted();
-      const { rows, next } = await this.contents.scan({ where: [], from, limit: PAGE_ROWS });
+      const { rows, strays = [], next } = await this.contents.scan({ where: [], from, limit: PAGE_ROWS });
       const keys = rows.map((row) => pick(row, keyColumns));
       const expected = await this.expected.get(keys);
       await this.suspect(rows.map((row, index) => [keys[index]!, expected[index]?.row ?? null, row]));
       await seen.set(keys.map((key) => [key, true]));
-      this.rowsRead += rows.length;
+      await this.strays.set(strays.map((name) => [[name], name]));
+      this.rowsRead += rows.length + strays.length;
       from = next;
     }
     for await (const page of this.expected.pages()) {

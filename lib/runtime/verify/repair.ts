@@ -6,7 +6,7 @@ import type { SinkWrite } from '../../lanes/sink.js';
 import { type Comparison, type Suspect, sameRow } from './comparison.js';
 import type { Shadow } from './shadow.js';
 
-const WRITE_MILLIS = 60_000;
+export const WRITE_MILLIS = 60_000;
 
 export interface RepairTools {
   /** Undefined if the job has no state, and so no lane to wait for. */

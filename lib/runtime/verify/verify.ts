@@ -13,10 +13,12 @@ import { planChanges } from '../plan-changes.js';
 import { type Surroundings, tableOf } from '../tables.js';
 import { Comparison, type Difference, isConfirmed } from './comparison.js';
 import { type Coverage, coverageOf } from './coverage.js';
-import { type RepairTools, repairOf, repairRows } from './repair.js';
+import { type RepairTools, repairOf, repairRows, WRITE_MILLIS } from './repair.js';
 import { withShadow } from './shadow.js';
 
 const MOST_ROUNDS = 5;
+
+export type Action = 'none' | 'write' | 'delete';
 
 export interface VerifyOptions extends Surroundings {
   readonly job: Job;
@@ -26,7 +28,9 @@ export interface VerifyOptions extends Surroundings {
   /** The platform is open for running, so a stopped job can be brought up to date before a repair. */
   readonly mayRun: boolean;
   /** Called before any repair of that row. */
-  onDifference(sink: SinkPlan, difference: Difference, action: 'none' | 'write' | 'delete'): void;
+  onDifference(sink: SinkPlan, difference: Difference, action: Action): void;
+  /** The same, for an entry that no key leads to. */
+  onStray(sink: SinkPlan, name: string, action: Action): void;
 }
 
 export interface SinkVerdict {
@@ -148,6 +152,12 @@ async function conclude(
     });
     counts.changing += page.filter((suspect) => !isConfirmed(suspect)).length;
     counts.repaired += await repairRows(repairs, comparison, tools);
+  }
+  for await (const names of comparison.strays.pages()) {
+    counts.extra += names.length;
+    const remove = options.repair && mayDelete && !coverage.noRepair;
+    for (const name of names) options.onStray(query.sink, name, remove ? 'delete' : 'none');
+    if (remove) counts.repaired += await comparison.contents.removeStrays!(names, Date.now() + WRITE_MILLIS);
   }
   const notes = [...coverage.notes];
   if (coverage.noRepair && counts.missing + counts.extra + counts.different > 0)

@@ -65,15 +65,6 @@ export function openSearchSink(target: SinkTarget): Sink {
     return known;
   }
 
-  function ownRow(documents: Documents, { _id: id, _source: source = {} }: Hit): Row {
-    const row = documents.decode(source);
-    if (idOf(pick(row, key)) === id) return row;
-    throw new BinloomError(
-      `Table ${table.name}: the document ${JSON.stringify(id)} does not have the id that its key fields give, so it is not this job's.`,
-      'Delete that document, or give the job an index of its own.',
-    );
-  }
-
   return {
     async write({ writes, version, deadline }) {
       const documents = known ?? (await describe());
@@ -104,11 +95,15 @@ export function openSearchSink(target: SinkTarget): Sink {
         // Paging by id needs no state on the server.
         const position = from === null ? {} : { search_after: [(from as { after: string }).after] };
         const hits = await search(cluster, target, { size, sort: ['_id'], ...position });
-        // Filtered here, because a mapping may analyse, fold or round a key field.
-        const rows = hits
-          .map((hit) => ownRow(documents, hit))
-          .filter((row) => where.every(({ column, value }) => sameValue(row[column] as Value, value)));
-        return { rows, next: hits.length < size ? null : { format: 1, after: hits.at(-1)!._id } };
+        const rows: Row[] = [];
+        const strays: string[] = [];
+        for (const { _id: id, _source: source = {} } of hits) {
+          const row = documents.decode(source);
+          if (idOf(pick(row, key)) !== id) strays.push(id);
+          // Filtered here, because a mapping may analyse, fold or round a key field.
+          else if (where.every(({ column, value }) => sameValue(row[column] as Value, value))) rows.push(row);
+        }
+        return { rows, strays, next: hits.length < size ? null : { format: 1, after: hits.at(-1)!._id } };
       },
       async read(keys) {
         const documents = known ?? (await describe());
@@ -121,6 +116,13 @@ export function openSearchSink(target: SinkTarget): Sink {
           }
         }
         return rows;
+      },
+      async removeStrays(ids, deadline) {
+        const actions = ids.map((id, index) => ({
+          index,
+          lines: `{"delete":{"_id":${JSON.stringify(id)}}}\n`,
+        }));
+        return ids.length - (await sendActions(cluster, target, actions, deadline)).length;
       },
       async asStored(row) {
         const documents = known ?? (await describe());
