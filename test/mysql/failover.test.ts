@@ -1,17 +1,11 @@
-import { describe, expect, onTestFinished, test } from 'vitest';
-import { startMariadb } from '../../scripts/servers/mariadb.js';
+import { describe, expect, test } from 'vitest';
 import { eventually } from '../support/eventually.js';
 import { startProxy } from './proxy.js';
+import { catchUp, newServer, replicaOf } from './replica.js';
 import { logFiles, newDatabase } from './server.js';
 import { runningJob } from './test-job.js';
 
 const SHAPE = { columns: 'id INT, n INT' };
-
-async function newServer(settings = {}) {
-  const server = await startMariadb({ settings });
-  onTestFinished(() => server.stop());
-  return server;
-}
 
 async function primaryWithTable() {
   const primary = await newServer();
@@ -19,24 +13,6 @@ async function primaryWithTable() {
   const db = await newDatabase(primary);
   await db.sql('CREATE TABLE t (id INT PRIMARY KEY, n INT); INSERT INTO t VALUES (1, 0)');
   return { primary, db };
-}
-
-async function replicaOf(primary, settings = { 'log-slave-updates': true }) {
-  const replica = await newServer(settings);
-  await replica.query(
-    `CHANGE MASTER TO MASTER_HOST = ?, MASTER_PORT = ?, MASTER_USER = ?, MASTER_PASSWORD = ?, MASTER_USE_GTID = slave_pos;
-     START SLAVE`,
-    [primary.host, primary.port, primary.user, primary.password],
-  );
-  await catchUp(replica, primary);
-  return replica;
-}
-
-async function catchUp(replica, primary) {
-  const position = await primary.query('SELECT @@gtid_binlog_pos AS gtids');
-  await eventually(async () =>
-    expect(await replica.query('SELECT @@gtid_slave_pos AS gtids')).toEqual(position),
-  );
 }
 
 describe('a promoted replica, whose files have lower numbers', () => {
