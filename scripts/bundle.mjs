@@ -1,35 +1,33 @@
 // Bundles the code that is deployed, so that users' synthesis needs neither esbuild nor Docker.
-import { realpathSync, rmSync } from 'node:fs';
+import { realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 
-const BUNDLES = {
-  // In pieces, so that a cold start loads only the clients of the job's own sinks.
-  processor: { entry: 'functions/processor.ts', splitting: true },
-  // One file, which the task fetches as it starts.
-  capture: { entry: 'functions/capture/main.ts', splitting: false },
-  'demo-seeder': { entry: 'functions/demo/seeder.ts', splitting: false },
+const ENTRY_POINTS = {
+  processor: 'functions/processor.ts',
+  capture: 'functions/capture/main.ts',
+  'demo-seeder': 'functions/demo/seeder.ts',
 };
 
 /** Writes each bundle to `NAME/index.mjs` under `folder`, and gives esbuild's account of each by name. */
 export async function bundle(folder = join(root, 'dist/bundles')) {
   const accounts = {};
-  for (const [name, { entry, splitting }] of Object.entries(BUNDLES)) {
-    const outdir = join(folder, name);
-    rmSync(outdir, { recursive: true, force: true });
+  for (const [name, entry] of Object.entries(ENTRY_POINTS)) {
     const { metafile } = await build({
       absWorkingDir: root,
-      entryPoints: { index: entry },
-      outdir,
-      outExtension: { '.js': '.mjs' },
+      entryPoints: [entry],
+      outfile: join(folder, name, 'index.mjs'),
       bundle: true,
-      splitting,
+      // In a chunk of its own, a CommonJS package that is loaded on demand would lose its named exports.
+      splitting: false,
       format: 'esm',
       platform: 'node',
       target: 'node20',
+      // ES modules shed their unused code.
+      mainFields: ['module', 'main'],
       // Names stay, for the sake of stack traces.
       minifyWhitespace: true,
       minifySyntax: true,

@@ -49,7 +49,7 @@ export class DemoDatabase extends Construct {
     });
     this.readerSecret = new Secret(this, 'ReaderSecret', {
       generateSecretString: {
-        secretStringTemplate: JSON.stringify({ username: 'binloom' }),
+        secretStringTemplate: JSON.stringify({ username: 'capture' }),
         generateStringKey: 'password',
         excludePunctuation: true,
       },

@@ -2,7 +2,7 @@ const source = (tables: string) => `
   'connector' = 'mysql-cdc',
   'hostname' = '\${MYSQL_HOST}',
   'port' = '\${MYSQL_PORT}',
-  'username' = 'binloom',
+  'username' = 'capture',
   'password' = '\${MYSQL_PASSWORD}',
   'database-name' = 'shop',
   'table-name' = '${tables}'

@@ -21,11 +21,11 @@ export function shopStack(app: App, network?: VpcProps) {
     variables: {
       MYSQL_HOST: mysql.dbInstanceEndpointAddress,
       MYSQL_PORT: mysql.dbInstanceEndpointPort,
-      MYSQL_USER: 'binloom',
       POSTGRES_HOST: postgres.dbInstanceEndpointAddress,
       POSTGRES_PORT: postgres.dbInstanceEndpointPort,
     },
     secrets: {
+      MYSQL_USER: { secret: mysql.secret!, field: 'username' },
       MYSQL_PASSWORD: { secret: mysql.secret!, field: 'password' },
       POSTGRES_USER: { secret: postgres.secret!, field: 'username' },
       POSTGRES_PASSWORD: { secret: postgres.secret!, field: 'password' },
