@@ -3,8 +3,9 @@ import { messageOf, ValueError } from '../report/errors.js';
 import { codePointLength } from './code-points.js';
 import { quoted } from './text.js';
 
-/** Java reads `[a-z&&[^x]]` as an intersection, where RE2 would quietly read more characters. */
-const CLASS_INTERSECTION = /&&\[/;
+const PIECE = /\\Q.*?(?:\\E|$)|\\[pP]\{\w+\}|\\u[\da-fA-F]{4}|\\.|\[\^?\]?|&&|./gs;
+const JAVA_DOT = '[^\\n\\r\\x{85}\\x{2028}\\x{2029}]';
+const POSIX_CLASSES = /^(Lower|Upper|ASCII|Alpha|Digit|Alnum|Punct|Graph|Print|Blank|Cntrl|XDigit|Space)$/;
 
 function compiled(source: string, written: string, flags: number): RE2JS {
   try {
@@ -14,14 +15,28 @@ function compiled(source: string, written: string, flags: number): RE2JS {
   }
 }
 
+function namedClass(piece: string, inClass: boolean): string {
+  const name = piece.slice(3, -1);
+  if (!POSIX_CLASSES.test(name)) return `${piece.slice(0, 3)}${name.replace(/^Is/, '')}}`;
+  const posix = `[:${piece[1] === 'P' ? '^' : ''}${name.toLowerCase()}:]`;
+  return inClass ? posix : `[${posix}]`;
+}
+
 /** Java's syntax, less what cannot be matched in linear time. */
 export function regexFor(pattern: string): RE2JS {
-  if (CLASS_INTERSECTION.test(pattern)) {
-    throw new ValueError(`The pattern ${quoted(pattern)} cannot be used: && in a class is not supported`);
-  }
-  const source = pattern.replace(/\\(?:u([\da-fA-F]{4})|p\{(\w+)\}|.)/gs, (sequence, hex, name) => {
-    if (hex) return `\\x{${hex}}`;
-    return name ? `\\p{${name.replace(/^Is/, '')}}` : sequence;
+  const dotAll = /\(\?[a-z]*s[a-z]*[:)]/.test(pattern);
+  let inClass = false;
+  const source = pattern.replace(PIECE, (piece) => {
+    // Java reads these as union and intersection, where RE2 would quietly read more characters.
+    if (inClass && (piece[0] === '[' || piece === '&&')) {
+      throw new ValueError(
+        `The pattern ${quoted(pattern)} cannot be used: a class holds [ or && with no backslash`,
+      );
+    }
+    if (piece[0] === '[' || piece === ']') inClass = piece !== ']';
+    if (piece === '.' && !inClass && !dotAll) return JAVA_DOT;
+    if (/^\\u./.test(piece)) return `\\x{${piece.slice(2)}}`;
+    return /^\\p\{/i.test(piece) ? namedClass(piece, inClass) : piece;
   });
   return compiled(source, pattern, /\(\?<[=!]/.test(pattern) ? RE2JS.LOOKBEHINDS : 0);
 }

@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { startPostgres } from '../../scripts/servers/postgres.js';
+import { changelogTable } from './flink/changelog-file.js';
 import { useEngines } from './flink/engines.js';
 import { QUERIES } from './flink/queries.js';
 import { shopTables } from './flink/shop.js';
@@ -82,4 +83,17 @@ describe('the final table and its types are the same as in Flink', () => {
     for (const rows of expected) expect(rows).not.toEqual([]);
     expect(await written(engines.binloom)).toEqual(expected);
   });
+});
+
+test('LISTAGG and a DOUBLE sum differ from Flink as the manual says', async () => {
+  const changes = [
+    [null, ['b', '1e20']],
+    [null, ['c', '1']],
+    [null, ['a', '0']],
+    [['b', '1e20'], null],
+  ] as const;
+  const statements = [changelogTable(folder, 'drift', { s: 'STRING', x: 'DOUBLE' }, changes)];
+  const query = 'SELECT LISTAGG(s) AS items, SUM(x) AS total FROM drift';
+  expect((await engines.flink({ statements, query })).rows).toEqual([['c,a', '0']]);
+  expect((await engines.binloom({ statements, query })).rows).toEqual([['a,c', '1']]);
 });

@@ -70,6 +70,7 @@ test.each([
 test.each([
   ["UPER('a')", /UPER is not supported.*Did you mean UPPER/s],
   ["LENGTH('a')", /Did you mean CHAR_LENGTH/],
+  ["REGEXP('a', '[a-z&&[^b]]')", /a class holds/],
   ['constructor(1)', /is not supported/],
   ['UPPER(1)', /UPPER cannot be applied to \(INT\).*It takes \(STRING\)/s],
   ["DATE_FORMAT(NOW(), '%Y-%m')", /MySQL date format/],

@@ -5,7 +5,7 @@ import { type TimeZone, timeZoneNamed } from '../../values/time-zone.js';
 import { wallZone } from './calendar.js';
 import { dayOf } from './calendar-fields.js';
 import { type DateFormatter, dateFormatter } from './date-format.js';
-import { dateParser, type ParsedDate } from './date-parse.js';
+import { dateParser } from './date-parse.js';
 import { type Evaluators, rememberLast, strict, strictByType } from './evaluator.js';
 
 /** A date or timestamp in SQL or ISO form, as it stands. */
@@ -19,8 +19,10 @@ function formatIn(zone: TimeZone, format: DateFormatter, utc: Moment): string {
   return format({ seconds: utc.seconds + offset, nanos: utc.nanos }, offset);
 }
 
-function utcSeconds({ wall, offset }: ParsedDate, zone: TimeZone): number {
-  return offset === null ? zone.toUtc(wall.seconds) : wall.seconds - offset;
+/** Flink's older functions take the later of a repeated wall time, where its others take the earlier. */
+function laterUtc(wall: number, zone: TimeZone): number {
+  const later = wall - zone.offsetAt(wall + DAY_SECONDS);
+  return zone.toLocal(later) === wall ? later : zone.toUtc(wall);
 }
 
 export const DATE_TEXT: Evaluators = {
@@ -49,10 +51,8 @@ export const DATE_TEXT: Evaluators = {
     return (text: string, pattern: string) => {
       const parsed = parser(pattern)(text);
       if (!parsed) return null;
-      // Here alone Flink takes the later of a repeated wall time.
-      const later = parsed.wall.seconds - zone.offsetAt(parsed.wall.seconds + DAY_SECONDS);
-      const fits = parsed.offset === null && zone.toLocal(later) === parsed.wall.seconds;
-      return BigInt(fits ? later : utcSeconds(parsed, zone));
+      const { wall, offset } = parsed;
+      return BigInt(offset === null ? laterUtc(wall.seconds, zone) : wall.seconds - offset);
     };
   }),
   TO_DATE: strictByType(() => {
@@ -73,11 +73,10 @@ export const DATE_TEXT: Evaluators = {
   PARSE_INSTANT: strictByType(() => {
     const parser = rememberLast((pattern) => dateParser(pattern, 'modern'));
     return (text: string, pattern: string, zone: string) => {
-      const parsed = parser(pattern)(text);
-      return (
-        parsed &&
-        timestampText({ seconds: utcSeconds(parsed, timeZoneNamed(zone)), nanos: parsed.wall.nanos }, 3)
-      );
+      const { wall, offset } = parser(pattern)(text) ?? { wall: readWall(text), offset: null };
+      if (!wall) return null;
+      const seconds = offset === null ? timeZoneNamed(zone).toUtc(wall.seconds) : wall.seconds - offset;
+      return timestampText({ seconds, nanos: wall.nanos }, 3);
     };
   }),
   CONVERT_TZ: strict((text: string, from: string, to: string) => {
@@ -85,7 +84,7 @@ export const DATE_TEXT: Evaluators = {
     return (
       wall &&
       timestampText(
-        { seconds: timeZoneNamed(to).toLocal(timeZoneNamed(from).toUtc(wall.seconds)), nanos: 0 },
+        { seconds: timeZoneNamed(to).toLocal(laterUtc(wall.seconds, timeZoneNamed(from))), nanos: 0 },
         0,
       )
     );

@@ -20,6 +20,13 @@ export function parseJson(text: string): Json | undefined {
   );
 }
 
+/** As Flink's JSON library writes it, with capitals in the escapes of control characters. */
+export function jsonString(text: string): string {
+  return JSON.stringify(text).replace(/\\(?:u(00..)|.)/g, (sequence, code) =>
+    code ? `\\u${code.toUpperCase()}` : sequence,
+  );
+}
+
 /** Members are sorted by name, as in Flink. */
 export function jsonText(json: Json): string {
   if (Array.isArray(json)) return `[${json.map(jsonText).join(',')}]`;
@@ -30,7 +37,7 @@ export function jsonText(json: Json): string {
     return `{${members.join(',')}}`;
   }
   if (typeof json !== 'string') return String(json);
-  return json[0] === 's' ? JSON.stringify(json.slice(1)) : json.slice(1);
+  return json[0] === 's' ? jsonString(json.slice(1)) : json.slice(1);
 }
 
 export function isContainer(json: Json | undefined): json is Json[] | { [key: string]: Json } {

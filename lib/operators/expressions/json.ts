@@ -2,7 +2,7 @@ import { ValueError } from '../../report/errors.js';
 import type { Expr } from '../../sql/plan.js';
 import { casterFor } from '../../values/cast.js';
 import { formatDecimal, readDecimal } from '../../values/decimal.js';
-import { isApproximate, isBinary, isNumeric, isTimestamp } from '../../values/families.js';
+import { isApproximate, isBinary, isTemporal, isText, isTimestamp } from '../../values/families.js';
 import { jsonPath } from '../../values/json-path.js';
 import { bufferOf, formatValue, quoted, wellFormed } from '../../values/text.js';
 import { STRING, type Value } from '../../values/types.js';
@@ -14,7 +14,7 @@ import {
   strict,
   strictByType,
 } from './evaluator.js';
-import { follow, isContainer, type Json, jsonText, parseJson } from './json-document.js';
+import { follow, isContainer, type Json, jsonString, jsonText, parseJson } from './json-document.js';
 
 const EMPTY = Symbol('empty');
 const FAILED = Symbol('failed');
@@ -92,9 +92,7 @@ function writerFor(expr: Expr): (value: never) => string {
     return (value: number) =>
       Number.isFinite(value) ? bigDecimalText(print(value) as string) : `"${value}"`;
   }
-  return isNumeric(type)
-    ? (value: Value) => formatValue(value, type)
-    : (value: Value) => JSON.stringify(value);
+  return isText(type) || isTemporal(type) ? jsonString : (value: Value) => formatValue(value, type);
 }
 
 /** Each argument after the first as JSON, or undefined for a NULL that is to be left out. */
@@ -121,7 +119,7 @@ const jsonObject: Evaluator = (call, args, timeZone) => {
     }
     return `{${[...members.keys()]
       .sort()
-      .map((key) => `${JSON.stringify(key)}:${members.get(key)}`)
+      .map((key) => `${jsonString(key)}:${members.get(key)}`)
       .join(',')}}`;
   };
 };
@@ -168,7 +166,11 @@ export const JSON_FUNCTIONS: Evaluators = {
     return (row) => `[${written.flatMap((item) => item(row) ?? []).join(',')}]`;
   },
   JSON_STRING: strictByType((call) => writerFor(call.args[0]!)),
-  JSON_QUOTE: strict((text: string) => JSON.stringify(text)),
+  JSON_QUOTE: strict((text: string) =>
+    JSON.stringify(text).replace(/[/\u0080-\uffff]/g, (unit) =>
+      unit === '/' ? '\\/' : `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`,
+    ),
+  ),
   JSON_UNQUOTE: strict((text: string) => {
     const json = text[0] === '"' ? documentOf(text) : undefined;
     return typeof json === 'string' ? wellFormed(json.slice(1)) : text;

@@ -15,6 +15,7 @@ import {
   type Typings,
   typed,
 } from './signature.js';
+import { commonType } from './type-rules.js';
 
 const TRIMS: Readonly<Record<string, string>> = { BOTH: 'BTRIM', LEADING: 'LTRIM', TRAILING: 'RTRIM' };
 const DIGEST_LENGTHS = { MD5: 32, SHA1: 40, SHA224: 56, SHA256: 64, SHA384: 96, SHA512: 128 };
@@ -107,7 +108,10 @@ export const STRINGS: Typings = {
   ...each(['LPAD', 'RPAD'], typed(['text', 'int', 'text'], STRING, 'possible')),
   SPLIT_INDEX: typed(['text', 'text', 'int'], STRING, 'possible'),
   ...each(['STARTSWITH', 'ENDSWITH'], typed(['text', 'text'], BOOLEAN)),
-  ELT: typed(['int', 'text', 'text*'], STRING, 'possible'),
+  ELT: (args, name) => {
+    const fitted = argumentsOf(name, args, ['int', 'text', 'text*']);
+    return call(name, fitted, commonType(fitted.slice(1).map((arg) => arg.type)), 'possible');
+  },
   ASCII: length,
   CHR: typed(['bigint'], STRING),
   ...each(['IS_ALPHA', 'IS_DECIMAL', 'IS_DIGIT'], typed(['text'], BOOLEAN, 'never')),

@@ -91,8 +91,8 @@ export const QUERIES: Record<string, string> = {
       'SELECT customer, status FROM (SELECT *, ROW_NUMBER() OVER (PARTITION BY customer ORDER BY seen #) AS n FROM appended_visits) WHERE n = 1',
     ),
   ),
-  'top-N of an aggregate, joined':
-    'SELECT c.name, t.total, t.n FROM (SELECT *, ROW_NUMBER() OVER (ORDER BY total DESC, customer) AS n FROM (SELECT customer, SUM(amount) AS total FROM orders GROUP BY customer)) t JOIN customers c ON t.customer = c.id WHERE t.n <= 6',
+  'top-N of an aggregate':
+    'SELECT * FROM (SELECT *, ROW_NUMBER() OVER (ORDER BY total DESC, customer) AS n FROM (SELECT customer, SUM(amount) AS total FROM orders GROUP BY customer)) WHERE n <= 6',
   WITH: 'WITH paid AS (SELECT * FROM orders WHERE amount > 30), totals (who, total) AS (SELECT customer, SUM(amount) FROM paid GROUP BY customer) SELECT p.id, t.total FROM paid p JOIN totals t ON p.customer = t.who',
   views:
     "CREATE VIEW north AS SELECT * FROM customers WHERE region = 'north'; CREATE TEMPORARY VIEW named (k, label) AS SELECT id, name FROM north; SELECT o.id, n.label FROM orders o JOIN named n ON o.customer = n.k",

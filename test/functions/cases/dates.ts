@@ -149,6 +149,7 @@ export const dates: Suite = {
       CASE WHEN n > 0 THEN d ELSE DATE '1999-12-31' END
       CURRENT_DATE > DATE '2024-01-01'
       UNIX_TIMESTAMP() > 1700000000
+      PROCTIME() > TO_TIMESTAMP_LTZ(1700000000, 0)
     `,
     ...forEach(
       [
@@ -159,7 +160,6 @@ export const dates: Suite = {
         'LOCALTIMESTAMP',
         'NOW()',
         'CURRENT_ROW_TIMESTAMP()',
-        'PROCTIME()',
         'UNIX_TIMESTAMP()',
       ],
       // Only the type can be compared.

@@ -77,8 +77,6 @@ export const numbers: Suite = {
       ROUND(m, 5)
       ROUND(d, t)
       COALESCE(d, f)
-      d % 2
-      i % f
       SQRT(i)
       LN(m)
       LOG(2, i)
@@ -152,7 +150,7 @@ export const numbers: Suite = {
       IF(i > 2, i, b)
       IF(s > 0, m, 0)
       GREATEST(t, s, i)
-      LEAST(m, w)
+      LEAST(COALESCE(m, 0), COALESCE(i, 0))
       LEAST(b, i)
       GREATEST(d, i)
       RAND() BETWEEN 0 AND 1

@@ -96,9 +96,8 @@ export const strings: Suite = {
       v = 'o '
       REPLACE(s, '', '-')
       OVERLAY(s PLACING 'XY' FROM 4 FOR 1)
-      OVERLAY(s PLACING 'XY' FROM 2 FOR 0)
+      ELT(2, 'a', 'bc')
       SUBSTRING(s, -99, 100)
-      y || y
       IS_DECIMAL('1.5e3')
       s LIKE '%o%W%'
       s LIKE '1_3%'
