@@ -1,9 +1,9 @@
 import { compileExpr } from '../../lib/operators/expressions/compile.js';
 import { keyText } from '../../lib/values/key-text.js';
 
-const valueOf = (expr) => compileExpr(expr, { timeZone: 'UTC' });
+const compiled = (expr) => compileExpr(expr, { timeZone: 'UTC' });
 const passes = (condition) => {
-  const test = condition && valueOf(condition);
+  const test = condition && compiled(condition);
   return (row) => !test || test(row) === true;
 };
 
@@ -64,7 +64,7 @@ export function evaluatePlan({ nodes, feeds }, tables) {
       source: () =>
         tables[feeds[node.feed].endpoint.name].map((record) => node.columns.map(({ name }) => record[name])),
       calc: () => {
-        const outputs = node.outputs.map(valueOf);
+        const outputs = node.outputs.map(compiled);
         return first.filter(passes(node.filter)).map((row) => outputs.map((output) => output(row)));
       },
       join: () => join(node, first, second, nodes[node.inputs[0]].columns.length),

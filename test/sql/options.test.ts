@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { durationMillis, sizeBytes } from '../../lib/sql/connectors/option-values.js';
-import { connectable } from '../../lib/sql/connectors/references.js';
+import { connectable, secretOptions } from '../../lib/sql/connectors/references.js';
 import { compile, mysql, refusal, SHOP } from './shop.js';
 
 const reading = (options) => `CREATE TABLE t (id INT PRIMARY KEY) ${mysql('t', options)}; SELECT * FROM t`;
@@ -157,6 +157,13 @@ describe('references', () => {
     const table = connectable(whole, { env: {}, readSecret: async () => secrets.shift() });
     expect((await table.connectOptions()).password).toBe('old${X}');
     expect((await table.connectOptions()).password).toBe('new${X}');
+  });
+
+  it('counts an ignored option as secret if it is named like one', () => {
+    const ignored = endpointOf(
+      reading(", 'debezium.database.password' = 'x', 'debezium.max.batch.size' = '1'"),
+    );
+    expect(secretOptions(ignored, {})).toEqual(['password', 'debezium.database.password']);
   });
 
   it('does not quote a secret that lacks the field', async () => {

@@ -57,6 +57,7 @@ describe('a copy', () => {
 });
 
 describe("the query's key", () => {
+  const TAGGED = '(SELECT id, 1 AS tag FROM customers) c ON o.customer = c.id GROUP BY qty, tag';
   const BOTH = 'SELECT o.id AS o, c.id AS c FROM orders o';
   it.each([
     [`${BOTH} JOIN customers c ON o.customer = c.id`, ['o']],
@@ -79,6 +80,9 @@ describe("the query's key", () => {
     ['SELECT COUNT(*), qty, note FROM orders GROUP BY note, qty', ['qty', 'note']],
     ['SELECT COUNT(*), qty FROM orders GROUP BY note, qty', null],
     ['SELECT COUNT(*) FROM orders', []],
+    ['SELECT qty, PROCTIME() FROM orders GROUP BY qty', ['qty']],
+    [`SELECT qty FROM orders o JOIN ${TAGGED}`, ['qty']],
+    [`SELECT qty FROM orders o LEFT JOIN ${TAGGED}`, null],
     [
       'SELECT who, url FROM (SELECT *, ROW_NUMBER() OVER (PARTITION BY who ORDER BY ts) n FROM clicks) WHERE n = 1',
       ['who'],

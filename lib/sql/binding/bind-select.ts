@@ -21,7 +21,8 @@ export interface Numbering {
 
 export function bindSelect(binder: Binder, catalog: Catalog, select: Select): Bound {
   const from = bindFrom(binder, catalog, select.from);
-  const rows: Clause = { name: 'WHERE', scope: new Scope(from.columns), proctime: proctimeOf(from.relation) };
+  const proctime = select.groupBy ? undefined : proctimeOf(from.relation);
+  const rows: Clause = { name: 'WHERE', scope: new Scope(from.columns), proctime };
   let { relation } = from;
   if (select.where)
     relation = withFilter(binder, relation, select.where.at, bindCondition(binder, rows, select.where));

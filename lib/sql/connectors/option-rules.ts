@@ -4,8 +4,6 @@ import type { OptionSpec } from './spec.js';
 
 type Supported = Extract<OptionSpec, { use: 'supported' }>;
 
-const CREDENTIAL_NAME = /passw|pwd|secret|token|credential|jaas|private[._-]?key|access[._-]?key|user-info/i;
-
 /** The exact key, else the longest key ending in `*` that matches. */
 export function findOption<T>(table: Readonly<Record<string, T>>, key: string): T | undefined {
   if (Object.hasOwn(table, key)) return table[key];
@@ -13,11 +11,6 @@ export function findOption<T>(table: Readonly<Record<string, T>>, key: string): 
     .filter((name) => name.endsWith('*') && key.startsWith(name.slice(0, -1)))
     .sort((a, b) => b.length - a.length);
   return longest === undefined ? undefined : table[longest];
-}
-
-/** For text that no connector has described yet, such as a misspelt option in an error's excerpt. */
-export function looksLikeCredential(key: string): boolean {
-  return CREDENTIAL_NAME.test(key);
 }
 
 /** Throws a `UsageError` if the value is not of the option's kind. */

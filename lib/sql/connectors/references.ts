@@ -17,6 +17,9 @@ export interface ReferenceSources {
   readonly readSecret?: (id: string) => Promise<string>;
 }
 
+/** An option that is ignored, such as `debezium.database.password`, can hold a credential too. */
+const CREDENTIAL_KEY = /(password|secret|secret[._-]?key|token|jaas\.config)$/i;
+
 function optionTable(endpoint: Pick<Endpoint, 'connector' | 'options'>, env: Environment) {
   return connectorSpec(endpoint.connector).options(withEnvironment(endpoint.options, env));
 }
@@ -26,7 +29,7 @@ export function secretOptions(endpoint: Pick<Endpoint, 'connector' | 'options'>,
   const table = optionTable(endpoint, env);
   return Object.keys(endpoint.options).filter((key) => {
     const spec = findOption(table, key);
-    return spec?.use === 'supported' && spec.secret;
+    return spec?.use === 'supported' ? spec.secret : CREDENTIAL_KEY.test(key);
   });
 }
 

@@ -61,7 +61,9 @@ export function dataType(name: Name, sizes: readonly number[]): SqlType {
     return takes(2, { kind: 'DECIMAL', precision, scale: size(1, 'scale', 0, 0, precision) });
   }
   const sized = WITH_LENGTH.find((kind) => kind === text);
-  if (sized) return takes(1, { kind: sized, length: size(0, 'length', 1, 1, MAX_LENGTH) });
+  // Flink's manual gives a bare VARCHAR the length 1, but its planner leaves it unbounded.
+  const unstated = text.startsWith('VAR') ? MAX_LENGTH : 1;
+  if (sized) return takes(1, { kind: sized, length: size(0, 'length', unstated, 1, MAX_LENGTH) });
   const timed = WITH_PRECISION.find((kind) => kind === text);
   if (timed)
     return takes(1, { kind: timed, precision: size(0, 'precision', timed === 'TIME' ? 0 : 6, 0, 9) });

@@ -99,6 +99,7 @@ export abstract class QueryGrammar extends ExpressionGrammar {
     const where = this.after(K.WHERE, () => this.operand());
     const groupBy = this.OPTION(() => this.SUBRULE(this.groupBy));
     const having = this.after(K.HAVING, () => this.operand());
+    this.refuse([K.QUALIFY], 'QUALIFY', 'Select ROW_NUMBER in a subquery, and filter it with WHERE.');
     this.refuse([K.WINDOW], 'the WINDOW clause', 'Write OVER (PARTITION BY … ORDER BY …).');
     return { kind: 'select', at, distinct, items, from, where, groupBy, having };
   });

@@ -5,7 +5,7 @@ import type { CreateTable, Like, Name, TableElement } from './tree.js';
 
 type TableBody = Pick<CreateTable, 'elements' | 'options' | 'like'>;
 
-const ONLY_IN_DATABASES = ['DEFAULT', 'AUTO_INCREMENT', 'ENGINE', 'COLLATE', 'REFERENCES'];
+const ONLY_IN_DATABASES = ['DEFAULT', 'AUTO_INCREMENT', 'ENGINE', 'COLLATE', 'REFERENCES', 'DISTRIBUTED'];
 
 /** What follows the name in `CREATE TABLE`. */
 export abstract class TableGrammar extends QueryGrammar {
@@ -13,8 +13,8 @@ export abstract class TableGrammar extends QueryGrammar {
     const elements = this.OPTION(() =>
       this.inParentheses(() => this.commaList(() => this.SUBRULE(this.element)).flat()),
     );
-    this.refuseDatabaseClause();
     this.comment();
+    this.refuseDatabaseClause();
     this.refuse(
       [K.PARTITIONED],
       'PARTITIONED BY',

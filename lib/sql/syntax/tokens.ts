@@ -20,7 +20,7 @@ const RESERVED = [
   ...['INTERSECT', 'INTERVAL', 'INTO', 'IS', 'JOIN', 'LATERAL', 'LEFT', 'LIKE', 'LIMIT', 'MATCH_RECOGNIZE'],
   ...['NATURAL', 'NOT', 'NULL', 'OFFSET', 'ON', 'OR', 'ORDER', 'OUTER', 'OVER', 'PRIMARY', 'RIGHT', 'SELECT'],
   ...['SIMILAR', 'TABLE', 'TABLESAMPLE', 'THEN', 'TRUE', 'UNION', 'UNIQUE', 'USING', 'VALUES', 'WHEN'],
-  ...['WHERE', 'WINDOW', 'WITH'],
+  ...['QUALIFY', 'WHERE', 'WINDOW', 'WITH'],
 ] as const;
 
 const UNRESERVED = [
