@@ -3,3 +3,6 @@ export const PAGE_BYTES = 4_000_000;
 
 /** The time that `consume` gives each call. Short, since a lease that a killed process held lasts as long. */
 export const DELIVERY_MILLIS = 20_000;
+
+/** How long capture gathers changes for a Kinesis record, unless the job says. */
+export const AWS_BATCH_WINDOW_MILLIS = 200;

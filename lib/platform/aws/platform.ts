@@ -2,6 +2,7 @@ import { explainAccessError } from '../../aws/access-error.js';
 import { dynamoClient, kinesisClient } from '../../aws/clients.js';
 import type { FrameConsumer } from '../../lanes/stream.js';
 import type { Log } from '../../report/log.js';
+import { AWS_BATCH_WINDOW_MILLIS } from '../limits.js';
 import type { Platform } from '../platform.js';
 import { Bucket } from './bucket.js';
 import { type Endpoints, isEmulated } from './endpoints.js';
@@ -67,7 +68,7 @@ export async function openAws(options: AwsOptions): Promise<AwsPlatform> {
   return {
     store,
     stream,
-    batchWindowMillis: 200,
+    batchWindowMillis: AWS_BATCH_WINDOW_MILLIS,
     description,
     handlerFor,
     consume: (consumer, signal) => pollStream(polling, handlerFor(consumer), signal),
