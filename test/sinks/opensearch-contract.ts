@@ -138,7 +138,7 @@ export function opensearchContract(server) {
     await sink.call('PUT', '/_doc/1', { id: 1, n: '7' });
     expect(await sink.all()).toEqual([[1, 7]]);
     await sink.call('PUT', '/_doc/stranger', { id: 1, n: 8 });
-    expect(await sink.contents.scan({ where: [], from: null, limit: 10 })).toMatchObject({
+    expect(await sink.scan({ where: [], from: null, limit: 10 })).toMatchObject({
       rows: [[1, 7]],
       strays: ['stranger'],
     });
