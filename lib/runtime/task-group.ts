@@ -4,7 +4,7 @@ export class TaskGroup {
   private readonly tasks: Promise<void>[] = [];
   private failure: { error: unknown } | undefined;
   private readonly detach: () => void;
-  readonly signal = this.controller.signal;
+  readonly signal: AbortSignal = this.controller.signal;
   readonly stopped = new Promise<void>((resolve) => this.signal.addEventListener('abort', () => resolve()));
 
   constructor(parent?: AbortSignal) {
