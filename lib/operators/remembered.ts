@@ -42,6 +42,8 @@ interface MemoryTask extends Task {
   readonly below?: string;
 }
 
+const NO_NOTES: StatePage<Note> = { entries: [], more: false };
+
 const noteSort = (place: number) => place.toString(36).padStart(8, '0');
 const partitionOf = (task: MemoryTask) => `a${shortName(task.group!)}`;
 
@@ -134,18 +136,6 @@ export function remembering(
     return { group: task.group, deltas, from: next };
   }
 
-  async function answer(
-    tasks: MemoryTask[],
-    places: number[],
-    limit: number,
-    run: Run,
-  ): Promise<MemoryTask[]> {
-    if (tasks.length === 0) return [];
-    const questions = tasks.map(({ deltas, from }) => ({ row: deltas[0]!.row, from }));
-    const answers = await ask(questions, limit, run);
-    return tasks.map((task, index) => remember(task, answers[index]!, places[index]!, run));
-  }
-
   async function advance(window: readonly MemoryTask[], run: Run): Promise<MemoryTask[]> {
     const limit = pageLimit(run, window);
     const ranges = window.map((task) => ({
@@ -155,20 +145,22 @@ export function remembering(
       limit: Math.min(limit, 2 + Math.max(0, -task.deltas[0]!.count)),
     }));
     const pages = input.appendOnly ? [] : await run.context.state.scan<Note>(ranges);
+    // Asked before anything is taken back, so that a cut does not part a retraction from its replacement.
+    const added = window.map(({ deltas }) => deltas.find(({ count }) => count > 0));
+    const questions = added.flatMap((delta, index) =>
+      delta ? [{ row: delta.row, from: window[index]!.from }] : [],
+    );
+    const answers = questions.length > 0 ? await ask(questions, limit, run) : [];
     const unfinished: MemoryTask[] = [];
-    const asking: MemoryTask[] = [];
-    const places: number[] = [];
+    let next = 0;
     for (const [index, started] of window.entries()) {
-      const { task, nextPlace } = forget(started, pages[index] ?? { entries: [], more: false }, run);
-      if (task.deltas.length === 0) continue;
-      if (nextPlace === null) unfinished.push(task);
-      else {
-        asking.push(task);
-        places.push(nextPlace);
-      }
+      if (run.budget.spent) return unfinished.concat(window.slice(index));
+      const answer = added[index] && answers[next++];
+      const { task, nextPlace } = forget(started, pages[index] ?? NO_NOTES, run);
+      const rest = answer && nextPlace !== null ? remember(task, answer, nextPlace, run) : task;
+      if (rest.deltas.length > 0) unfinished.push(rest);
     }
-    const answered = await answer(asking, places, limit, run);
-    return unfinished.concat(answered.filter((task) => task.deltas.length > 0));
+    return unfinished;
   }
 
   const work = (tasks: readonly MemoryTask[], run: Run) =>

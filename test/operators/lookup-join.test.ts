@@ -125,6 +125,26 @@ describe.each(['lookup-join', 'remote-lookup'])('%s', (kind) => {
     expect(Math.max(...sizes)).toBeLessThanOrEqual(400);
   });
 
+  test('facts that meet a large row stay within the byte budget, each update whole', async () => {
+    const calls = [];
+    const join = lookupJoin({}, { byteBudget: 100_000, afterCall: (deltas) => calls.push(deltas) });
+    await join.setDimension([add(7, 0, 'x'.repeat(10_000))]);
+    await join.feed(
+      0,
+      seeds(100).map((id) => add(id, 7, 0)),
+    );
+    calls.length = 0;
+    await join.feed(
+      0,
+      seeds(100).flatMap((id) => [remove(id, 7, 0), add(id, 7, 1)]),
+    );
+    expect(calls.flat()).toHaveLength(200);
+    for (const deltas of calls) {
+      expect(deltas.length).toBeLessThanOrEqual(12);
+      expect(deltas.reduce((sum, { count }) => sum + count, 0)).toBe(0);
+    }
+  });
+
   test('a rejected pair is rejected again at its retraction, though the dimension has changed', async () => {
     const condition = buildCall('>', [buildCall('/', [column(2, INT), column(5, INT)]), column(4, INT)]);
     const join = lookupJoin({ condition });
