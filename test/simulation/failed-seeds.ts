@@ -1,2 +1,10 @@
+const OVERTAKEN = 'an invocation that outlasted its lease read newer state, and stopped the job';
+const REPLAYED = "a journal was applied again over a later stateless step's rows";
+
 /** Seeds that have found a fault. They keep their meaning only while the generators draw as they do now. */
-export const FAILED_SEEDS: readonly { seed: number; fault: string }[] = [];
+export const FAILED_SEEDS = [
+  { seed: 133, fault: REPLAYED },
+  { seed: 139, fault: OVERTAKEN },
+  { seed: 417, fault: REPLAYED },
+  { seed: 5099, fault: REPLAYED },
+];

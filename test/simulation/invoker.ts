@@ -40,7 +40,6 @@ export function startInvoker(
   const delivered = [];
   const links = new Map();
   const deathsAreSeen = random.chance(0.5);
-  const seen = { kills: 0, partialResults: 0 };
   let inFlight = 0;
 
   function startProcess() {
@@ -85,11 +84,7 @@ export function startInvoker(
     const { link, consume } = processes[at];
     const deadline = clock.now() + random.pick([400, 3000, 3000]);
     try {
-      const killed = link.died.then(() => 'killed');
-      const result = await Promise.race([consume(batch, deadline), killed]);
-      if (result === 'killed') seen.kills++;
-      else if (result !== null && result > 0) seen.partialResults++;
-      return result === 'killed' ? 0 : (result ?? batch.length);
+      return (await Promise.race([consume(batch, deadline), link.died.then(() => 0)])) ?? batch.length;
     } catch (error) {
       if (error instanceof Throttled || error instanceof DeadlineError || OVERTAKEN.test(error.message))
         return 0;
@@ -114,5 +109,5 @@ export function startInvoker(
   }
 
   for (const _ of seeds(random.between(1, 3))) spawn(poll);
-  return { seen, isIdle: () => inFlight === 0 && frames.length === 0 };
+  return { isIdle: () => inFlight === 0 && frames.length === 0 };
 }

@@ -18,6 +18,10 @@ const MOST_EVENTS = 400_000;
 
 const lines = (rows) => rows.map((row) => JSON.stringify(row)).sort();
 
+export function planOf(queries: readonly TestQuery[]) {
+  return compileJob(jobText(queries), { file: 'job.sql', env: {} }).plan({ sources: {}, sinks: {} });
+}
+
 /** A seed's job and history, with Postgres's answers for each moment at which the sources are quiet. */
 export async function prepare(
   postgres,
@@ -26,7 +30,7 @@ export async function prepare(
 ) {
   const random = seeded(seed);
   const queries = given.queries ?? randomQueries(random);
-  const plan = compileJob(jobText(queries), { file: 'job.sql', env: {} }).plan({ sources: {}, sinks: {} });
+  const plan = planOf(queries);
   const tables = plan.queries.flatMap(({ feeds }) =>
     feeds.flatMap(({ endpoint }) => tablesOf(endpoint.name)),
   );
@@ -147,5 +151,4 @@ export async function simulate(
   }
 
   await repeatably(random.fork(), () => scheduler.run(main, MOST_EVENTS));
-  return invoker.seen;
 }

@@ -1,11 +1,13 @@
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
 import { Arrivals } from '../../lib/lanes/arrivals.js';
+import { QueryRun } from '../../lib/lanes/query-run.js';
 import { Shift } from '../../lib/lanes/shift.js';
 import { startPostgres } from '../../scripts/servers/postgres.js';
 import { FAILED_SEEDS } from './failed-seeds.js';
 import { CALM, EXTENTS } from './faults.js';
-import { seeds } from './random.js';
-import { prepare, simulate } from './simulate.js';
+import { randomQueries } from './queries.js';
+import { seeded, seeds } from './random.js';
+import { planOf, prepare, simulate } from './simulate.js';
 
 /** `BINLOOM_SEEDS=1-10000`, or one seed. */
 const [first, last = first] = (process.env.BINLOOM_SEEDS ?? '1-150').split('-').map(Number);
@@ -40,6 +42,34 @@ test.each(FAILED_SEEDS)('seed $seed: $fault', async ({ seed }) => {
   expect(await failureOf(seed)).toBeNull();
 });
 
+test('the usual seeds use every kind of query, node and join', () => {
+  const queries = seeds(150).flatMap((seed) => planOf(randomQueries(seeded(seed))).queries);
+  const kinds = queries.flatMap(
+    ({ nodes }) => nodes?.map(({ kind, type }) => (type ? `${type} ${kind}` : kind)) ?? 'copy',
+  );
+  expect(new Set(kinds)).toEqual(
+    new Set([
+      ...[
+        'copy',
+        'source',
+        'calc',
+        'pin',
+        'gate',
+        'aggregate',
+        'rank',
+        'union',
+        'sink',
+        'right join',
+        'full join',
+      ],
+      ...['join', 'temporal-join', 'lookup-join', 'remote-lookup'].flatMap((kind) => [
+        `inner ${kind}`,
+        `left ${kind}`,
+      ]),
+    ]),
+  );
+});
+
 describe.each([1, 2])('on %i lanes', (lanes) => {
   const select = `SELECT u.id AS k, CAST(COUNT(*) AS INT) AS j, CAST(SUM(t.n) AS INT) AS r, MAX(t.n) AS n, MIN(u.s) AS s
     FROM b t RIGHT JOIN c u ON t.r = u.id GROUP BY u.id`;
@@ -65,6 +95,7 @@ const WRONG_ROWS = /AssertionError|takes back a row/;
 test.each([
   ['the duplicate check', () => vi.spyOn(Arrivals.prototype, 'isDuplicate').mockReturnValue(false)],
   ['the parking', () => vi.spyOn(Arrivals.prototype, 'isEarly').mockReturnValue(false)],
+  ['the backlog', () => vi.spyOn(QueryRun.prototype, 'restore').mockReturnValue()],
   [
     'the journal',
     () => {
