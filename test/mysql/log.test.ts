@@ -255,8 +255,9 @@ describe('a session that logs otherwise', () => {
   test('does no harm on other tables, or where the row has all that is read', async () => {
     const { db, job } = await pairJob();
     await db.sql(`SET binlog_format = 'STATEMENT'; INSERT INTO noise SELECT id FROM t ORDER BY id; SET binlog_format = 'ROW';
-      SET binlog_row_image = 'MINIMAL'; INSERT INTO t (id, n) VALUES (2, 2); DELETE FROM t WHERE id = 1`);
-    expect(await job.rows()).toEqual([[2, 2]]);
+      SET binlog_row_image = 'MINIMAL'; INSERT INTO t (id, n) VALUES (2, 2); DELETE FROM t WHERE id = 1;
+      UPDATE t SET n = 3`);
+    expect(await job.rows()).toEqual([[2, 3]]);
     expect(job.logs.join()).toMatch(/trigger or a view/);
   });
 

@@ -254,3 +254,34 @@ test('names in a client character set and in quotes are understood', async () =>
     PREPARE s FROM @q; EXECUTE s`);
   expect(await job.rows()).toEqual([]);
 });
+
+test('a migration of several statements that changes no value reads nothing again', async () => {
+  const db = await newDatabase(server);
+  await db.sql(TABLE);
+  const job = await runningJob(db, { columns: COLUMNS });
+  await job.stop();
+  await db.sql(`ALTER TABLE t ADD y INT; ALTER TABLE t ADD CONSTRAINT f FOREIGN KEY (y) REFERENCES t (id);
+    ALTER TABLE t ADD UNIQUE (b); INSERT INTO t (id) VALUES (2)`);
+  expect(await job.start().rows()).toEqual(await tableRows(db));
+  expect(job.lane.applied).toHaveLength(2);
+});
+
+test('duplicates that came and went while the key was off lose no row', async ({ skip }) => {
+  await useMetadata(server, 'FULL', skip);
+  const db = await newDatabase(server);
+  await db.sql(TABLE);
+  const job = await runningJob(db, { columns: COLUMNS });
+  await job.stop();
+  await db.sql(`ALTER TABLE t DROP PRIMARY KEY; INSERT INTO t (id, a) VALUES (1, 11); DELETE FROM t WHERE a = 11;
+    ALTER TABLE t ADD PRIMARY KEY (id)`);
+  expect(await job.start().rows()).toEqual(await tableRows(db));
+});
+
+test('views and sequences that a pattern matches are left alone', async () => {
+  const db = await newDatabase(server);
+  await db.sql('CREATE TABLE t (id INT PRIMARY KEY); CREATE VIEW v AS SELECT 1');
+  const job = await runningJob(db, { columns: 'id INT', table: '.*' });
+  if (server.mariadb) await db.sql('CREATE SEQUENCE s NOCACHE; DO NEXTVAL(s), NEXTVAL(s)');
+  await db.sql('RENAME TABLE v TO w; INSERT INTO t VALUES (1)');
+  expect(await job.rows()).toEqual([['t', 1]]);
+});

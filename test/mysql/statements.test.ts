@@ -37,14 +37,14 @@ const CASES = [
   ],
   [
     'ALTER TABLE t ADD COLUMN IF NOT EXISTS (A DECIMAL(3, 1), b INT), MODIFY c INT UNIQUE',
-    'alter d.t added=a,b redefined=c addsKey',
+    'alter d.t added=a,b redefined=c addedKeys=UNIQUE',
   ],
   [
     'ALTER TABLE t RENAME COLUMN a TO b, CHANGE c C INT, RENAME KEY i TO j',
     'alter d.t redefined=c replaced=a,b',
   ],
   ['ALTER TABLE t CONVERT TO CHARACTER SET latin1, RENAME TO e.u', 'alter d.t convertsText; rename d.t e.u'],
-  ['ALTER IGNORE TABLE t ADD UNIQUE (a)', 'alter d.t addsKey movesRows'],
+  ['ALTER IGNORE TABLE t ADD UNIQUE (a)', 'alter d.t addedKeys=UNIQUE movesRows'],
   ['ALTER TABLE t EXCHANGE PARTITION p WITH TABLE u', 'alter d.t movesRows; alter d.u movesRows'],
   ['ALTER TABLE t ADD PARTITION (PARTITION p VALUES LESS THAN (5))', 'alter d.t'],
   ['SET STATEMENT max_statement_time = 1 FOR TRUNCATE t', 'truncate d.t'],

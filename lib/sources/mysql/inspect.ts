@@ -2,7 +2,7 @@ import { BinloomError } from '../../report/errors.js';
 import type { Connectable } from '../../sql/connectors/connectable.js';
 import type { Options } from '../../sql/job.js';
 import type { Column } from '../../values/types.js';
-import { noKeyError } from './schema/binding.js';
+import { coversKey, noKeyError } from './schema/binding.js';
 import { type DescribedTable, describeTables, listTables } from './schema/describe.js';
 import { roomyKeyType } from './schema/key-type.js';
 import { chooseTables, type NameFilter, nameFilter, noTableError } from './schema/name-filter.js';
@@ -48,14 +48,13 @@ export function commonKey(jobTable: Connectable, tables: readonly DescribedTable
   const schemas = [...new Set(tables.map(({ schema }) => schema))];
   const key = schemas
     .flatMap((schema) => schema.keys)
-    .find(({ columns }) => {
-      const named = columns.map((name) => ({ name }));
-      return schemas.every(
+    .find(({ columns }) =>
+      schemas.every(
         (schema) =>
           columns.every((name) => columnNamed(schema.columns, name)) &&
-          schema.keys.some((own) => own.columns.every((name) => columnIndex(named, name) >= 0)),
-      );
-    });
+          schema.keys.some((own) => coversKey(columns, own)),
+      ),
+    );
   if (!key) {
     throw new BinloomError(
       `Table ${jobTable.name} matches tables with unlike keys, ${quoteTable(first)} among them.`,

@@ -145,8 +145,11 @@ export class Capture {
       for (const shard of table.shards) shard.load?.reading.clear();
     }
     const start = await resume(server, position);
-    if (start.track !== position.track)
-      this.context.log.warn(`${this.name} is another server now. Going on by GTID.`);
+    if (start.track !== position.track) {
+      this.context.log.warn(`${this.name} is another server now. Going on by GTID.`, {
+        fix: 'If the old server had transactions that never reached this one, run verify --repair.',
+      });
+    }
     return start;
   }
 

@@ -60,7 +60,9 @@ export class Outbox {
   endTransaction(point: LogPoint, gtid: string | null): void {
     this.moveTo(point);
     this.ordinal++;
-    if (gtid !== null) this.gtids?.add(gtid);
+    // The set no longer says all that came before. The next file's header may give it again.
+    if (gtid === null) this.gtids = null;
+    else this.gtids?.add(gtid);
   }
 
   /** Ends a reading between two transactions: rows without the mark are gone. */
@@ -98,6 +100,7 @@ export class Outbox {
         ordinal,
         fileCreated,
         gtids,
+        byGtid: this.start.byGtid && gtids !== null,
       };
       this.moved = false;
     }

@@ -1,5 +1,5 @@
 import type { LogPoint } from '../log/position.js';
-import { type DescribedTable, describeTables } from '../schema/describe.js';
+import { type DescribedTable, describeTables, isNoTable } from '../schema/describe.js';
 import { quoteTable, type TableName } from '../schema/table-schema.js';
 import { readLogStatus } from '../server/facts.js';
 import type { KnownTable } from './catalog.js';
@@ -9,6 +9,8 @@ import type { Link } from './link.js';
 export interface Descriptions {
   readonly readAt: LogPoint;
   of(name: TableName): DescribedTable | undefined;
+  /** A view or a sequence, which never was a table as far as the catalog knows. */
+  isNoTable(name: TableName): boolean;
 }
 
 export async function describe(
@@ -18,7 +20,13 @@ export async function describe(
   const tables = await describeTables(control, facts, names);
   const { end } = await readLogStatus(control, facts);
   const byKey = new Map(tables.map((table) => [state.catalog.keyOf(table), table]));
-  return { readAt: end, of: (name) => byKey.get(state.catalog.keyOf(name)) };
+  const of = (name: TableName) => byKey.get(state.catalog.keyOf(name));
+  const others = new Set<string>();
+  for (const name of names) {
+    if (!of(name) && !state.catalog.get(name) && (await isNoTable(control, name)))
+      others.add(state.catalog.keyOf(name));
+  }
+  return { readAt: end, of, isNoTable: (name) => others.has(state.catalog.keyOf(name)) };
 }
 
 export function adoptSchema({ state }: Link, table: KnownTable, descriptions: Descriptions): void {

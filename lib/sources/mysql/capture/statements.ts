@@ -227,7 +227,7 @@ export async function applyStatement(
       time: place.time * 1000,
     });
   }
-  for (const fate of fates) applyFate(link, fate, now, place.start, empty);
+  for (const fate of fates) if (!now.isNoTable(fate.name)) applyFate(link, fate, now, place.start, empty);
   await outbox.send(false);
   return true;
 }

@@ -19,6 +19,7 @@ interface Cached {
 export class Decoders {
   private readonly cache = new WeakMap<KnownTable, Cached>();
   private readonly tables = new WeakMap<TableMap, KnownTable>();
+  private readonly sequences = new WeakSet<TableMap>();
   private readonly lookAhead: LookAhead;
 
   constructor(private readonly link: Link) {
@@ -37,9 +38,13 @@ export class Decoders {
     const { catalog, loads } = this.link.state;
     const known = catalog.get(map);
     if (known && !known.dropped) return known;
-    const feeds = catalog.takers(map);
+    const feeds = this.sequences.has(map) ? [] : catalog.takers(map);
     if (feeds.length === 0) return undefined;
     const now = await describe(this.link, [map]);
+    if (now.isNoTable(map)) {
+      this.sequences.add(map);
+      return undefined;
+    }
     const table = catalog.enter(map);
     table.dropped = false;
     adoptSchema(this.link, table, now);

@@ -24,6 +24,8 @@ interface Image {
   /** The columns that it has. */
   readonly columns: readonly number[];
   readonly spans: Int32Array;
+  /** Columns that an update's new image leaves out, because they are as in its old one. */
+  readonly unchanged: readonly number[];
 }
 
 /** Decodes the row events of one table, while its layout stays as it is, for each feed that reads it. */
@@ -54,8 +56,8 @@ export class RowsDecoder {
     }
     const header = { bytes: body, at: format.hasExtraData ? 8 + body.readUInt16LE(8) : 8 };
     const bitmapSize = (readPacked(header) + 7) >> 3;
-    const before = format.action === 'insert' ? null : this.image(readBytes(header, bitmapSize), 0);
-    const after = format.action === 'delete' ? null : this.image(readBytes(header, bitmapSize), 1);
+    const before = format.action === 'insert' ? null : this.image(readBytes(header, bitmapSize), 0, null);
+    const after = format.action === 'delete' ? null : this.image(readBytes(header, bitmapSize), 1, before);
     const cursor = format.compressed ? { bytes: inflateEventPart(body.subarray(header.at)), at: 0 } : header;
     const { bytes } = cursor;
     const { track } = outbox;
@@ -72,6 +74,9 @@ export class RowsDecoder {
     for (let minor = index * MINORS_AN_EVENT; cursor.at < bytes.length; minor += 2) {
       const old = before && this.locate(cursor, before);
       const fresh = after && this.locate(cursor, after);
+      if (old && fresh) {
+        for (const column of after.unchanged) fresh.set(old.subarray(column * 2, column * 2 + 2), column * 2);
+      }
       for (const [shard, builder] of this.builders) {
         if (old && !(fresh && sameKey(builder, bytes, old, fresh))) {
           const row = builder.build(bytes, old, time, '-D');
@@ -87,18 +92,23 @@ export class RowsDecoder {
     if (cursor.at !== bytes.length) throw new RangeError('A row runs past the end of its event.');
   }
 
-  private imageOf(columns: readonly number[]): Image {
-    return { columns, spans: new Int32Array(this.widths.length * 2).fill(NO_VALUE) };
+  private imageOf(columns: readonly number[], unchanged: readonly number[] = []): Image {
+    return { columns, unchanged, spans: new Int32Array(this.widths.length * 2).fill(NO_VALUE) };
   }
 
   /** An old image needs the key, and a new one every column that is read. */
-  private image(bitmap: Buffer, side: 0 | 1): Image {
+  private image(bitmap: Buffer, side: 0 | 1, before: Image | null): Image {
     const has = (column: number) => (bitmap[column >> 3]! & (1 << (column & 7))) !== 0;
     const full = this.full[side];
     if (full.columns.every(has)) return full;
+    const unchanged = before?.columns.filter((column) => !has(column)) ?? [];
     const isEnough = ([, { fields }]: readonly [Shard, RowBuilder]) =>
-      fields.every(({ source, isKey }) => has(source) || (side === 0 && !isKey));
-    if (this.periodEnd < 0 && this.builders.every(isEnough)) return this.imageOf(full.columns.filter(has));
+      fields.every(
+        ({ source, isKey }) => has(source) || unchanged.includes(source) || (side === 0 && !isKey),
+      );
+    if (this.builders.every(isEnough) && (this.periodEnd < 0 || has(this.periodEnd))) {
+      return this.imageOf(full.columns.filter(has), unchanged);
+    }
     throw this.refusal('a row without all its columns', 'binlog_row_image = FULL');
   }
 

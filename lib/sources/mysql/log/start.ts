@@ -41,8 +41,17 @@ async function atPoint(server: Server, point: LogPoint): Promise<Position> {
 }
 
 export async function startAtEnd(server: Server): Promise<Position> {
-  const { end, gtids } = await readLogStatus(server.control, server.facts);
-  return server.facts.hasGtids && gtids !== undefined ? newTrack(server, end, gtids) : atPoint(server, end);
+  const { control, facts } = server;
+  if (!facts.mariadb) {
+    const { end, gtids = null } = await readLogStatus(control, facts);
+    return newTrack(server, end, facts.hasGtids ? gtids : null);
+  }
+  // Looking a position's GTIDs up reads the whole file, so that is left for when a commit comes in between.
+  const gtids = 'SELECT @@GLOBAL.gtid_binlog_pos';
+  const results = await control.rows<[[string, number?]]>(`${gtids}; ${facts.logEndQuery}; ${gtids}`);
+  const [before, status, after] = results.map(([row]) => row);
+  const end = { file: status![0], offset: Number(status![1]) };
+  return before![0] === after![0] ? newTrack(server, end, before![0]) : atPoint(server, end);
 }
 
 async function createdAt(server: Server, file: string): Promise<number> {

@@ -102,6 +102,7 @@ export class TransactionReader {
   private checksums: boolean | undefined;
   private open: OpenTransaction | null = null;
   private readonly maps = new Map<number, { readonly description: Buffer; readonly map: TableMap | null }>();
+  private readonly alike = new Map<string, TableMap | null>();
 
   constructor(private readonly options: ReaderOptions) {}
 
@@ -208,6 +209,7 @@ export class TransactionReader {
 
   private begin(): OpenTransaction {
     if (this.maps.size > MOST_TABLE_MAPS) this.maps.clear();
+    if (this.alike.size > MOST_TABLE_MAPS) this.alike.clear();
     this.open = {
       start: this.point,
       gtid: null,
@@ -243,7 +245,10 @@ export class TransactionReader {
     const known = this.maps.get(id)?.description;
     if (known && known.compare(body, 8) === 0) return;
     const description = Buffer.from(body.subarray(8));
-    this.maps.set(id, { description, map: readTableMap(description, this.options.wants) });
+    // A table gets a new id whenever the server reopens it. The same object tells that nothing else changed.
+    const text = description.toString('latin1');
+    if (!this.alike.has(text)) this.alike.set(text, readTableMap(description, this.options.wants));
+    this.maps.set(id, { description, map: this.alike.get(text) ?? null });
   }
 
   private addRows(format: RowsFormat, body: Buffer, time: number): Step | undefined {

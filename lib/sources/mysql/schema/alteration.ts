@@ -1,6 +1,6 @@
 import { isText } from '../../../values/families.js';
 import type { SqlType } from '../../../values/types.js';
-import type { Wanted } from './binding.js';
+import { coversKey, type Wanted } from './binding.js';
 import type { Alteration } from './effects.js';
 import { type ColumnType, columnNamed, type ServerColumn, type TableSchema } from './table-schema.js';
 
@@ -42,6 +42,14 @@ function keepsValues(
   return before.declaration === after.declaration || isWidening(before.type, after.type, declared);
 }
 
+/** If the job's key is unique only from now on, earlier events may have merged two rows into one. */
+function mayRestoreKey(wanted: Wanted, { addedKeys }: Alteration, after: TableSchema | null): boolean {
+  const primary = after?.keys.find((key) => key.index === 'PRIMARY');
+  return (
+    addedKeys.has('PRIMARY') || (addedKeys.has('UNIQUE') && !(primary && coversKey(wanted.key, primary)))
+  );
+}
+
 /**
  * `before` is null where it is not known. `after` may be later than this statement; each statement in
  * between then comes with no `before`, so whatever it touches counts as changed.
@@ -52,7 +60,7 @@ export function damageOf(
   before: TableSchema | null,
   after: TableSchema | null,
 ): Damage {
-  if (alteration.movesRows || (alteration.addsKey && !before)) return 'rows';
+  if (alteration.movesRows || (!before && mayRestoreKey(wanted, alteration, after))) return 'rows';
   const changed = wanted.columns.filter(({ name, type }) => {
     const lower = name.toLowerCase();
     if (alteration.replaced.has(lower)) return true;

@@ -10,6 +10,7 @@ import {
   quoteTable,
   type TableName,
   type TableSchema,
+  type UniqueKey,
 } from './table-schema.js';
 
 /** What a job wants of each table that one of its declarations matches. */
@@ -38,12 +39,17 @@ export function noKeyError(name: TableName): BinloomError {
   );
 }
 
+/** Whether these columns are unique because they include the key's. */
+export function coversKey(columns: readonly string[], key: UniqueKey): boolean {
+  const given = columns.map((column) => column.toLowerCase());
+  return key.columns.every((column) => given.includes(column.toLowerCase()));
+}
+
 /** Throws unless the server guarantees that the job's key is unique and never NULL. */
 export function checkKey(wanted: Wanted, name: TableName, schema: TableSchema): void {
   const best = schema.keys[0];
   if (!best) throw noKeyError(name);
-  const given = wanted.key.map((column) => column.toLowerCase());
-  if (schema.keys.some((key) => key.columns.every((column) => given.includes(column.toLowerCase())))) return;
+  if (schema.keys.some((key) => coversKey(wanted.key, key))) return;
   throw new BinloomError(
     `Table ${wanted.name} has the key (${wanted.key.join(', ')}), which ${quoteTable(name)} does not keep unique and NOT NULL.`,
     `Declare PRIMARY KEY (${best.columns.map(quoteName).join(', ')}) NOT ENFORCED, or add a unique index on NOT NULL columns.`,

@@ -179,3 +179,12 @@ export async function describeTables(
   }
   return described;
 }
+
+/** Whether the name is that of a view or a sequence, which patterns may match but no feed reads. */
+export async function isNoTable(session: Session, { database, table }: TableName): Promise<boolean> {
+  const rows = await session.rows(
+    `SELECT 1 FROM information_schema.TABLES WHERE TABLE_SCHEMA = ? AND TABLE_NAME = ? AND NOT ${REAL_TABLE}`,
+    [database, table],
+  );
+  return rows.length > 0;
+}

@@ -9,7 +9,8 @@ export interface Alteration {
   /** Dropped, or renamed from or to. */
   readonly replaced: Set<string>;
   convertsText: boolean;
-  addsKey: boolean;
+  /** `PRIMARY`, `UNIQUE` or both. */
+  readonly addedKeys: Set<string>;
   /** Rows may come or go with no row event. */
   movesRows: boolean;
 }
@@ -40,7 +41,7 @@ function noAlteration(): Alteration {
     redefined: new Set(),
     replaced: new Set(),
     convertsText: false,
-    addsKey: false,
+    addedKeys: new Set(),
     movesRows: false,
   };
 }
@@ -52,7 +53,6 @@ function columnName(tokens: Tokens): string {
 }
 
 function readAdd(tokens: Tokens, alteration: Alteration): void {
-  if (tokens.isAt(...KEY_WORDS)) alteration.addsKey = true;
   if (tokens.isAt(...KEY_WORDS, ...NOT_COLUMNS)) return;
   tokens.take('COLUMN');
   tokens.skipCondition();
@@ -135,16 +135,22 @@ function readAlter(tokens: Tokens): Effect[] {
     const effect = readClause(tokens, name, alteration);
     if (effect) effects.push(effect);
     tokens.seek(',', 'PRIMARY', 'UNIQUE');
-    if (!tokens.ended && !tokens.isAt(',')) alteration.addsKey = true;
+    if (tokens.isAt('PRIMARY', 'UNIQUE')) alteration.addedKeys.add(tokens.current.word);
     tokens.seek(',');
   } while (tokens.take(','));
   return effects;
 }
 
-function readIndexChange(tokens: Tokens, addsKey: boolean): Effect[] {
+function readIndexChange(tokens: Tokens, ...addedKeys: string[]): Effect[] {
   tokens.seek('ON');
   tokens.next();
-  return [{ kind: 'alter', name: tokens.tableName(), alteration: { ...noAlteration(), addsKey } }];
+  return [
+    {
+      kind: 'alter',
+      name: tokens.tableName(),
+      alteration: { ...noAlteration(), addedKeys: new Set(addedKeys) },
+    },
+  ];
 }
 
 function readCreate(tokens: Tokens): Effect[] {
@@ -152,7 +158,7 @@ function readCreate(tokens: Tokens): Effect[] {
   if (tokens.take('DATABASE', 'SCHEMA')) {
     return replaces ? [{ kind: 'drop-database', database: tokens.next().text }] : [];
   }
-  if (tokens.isAt('UNIQUE')) return readIndexChange(tokens, true);
+  if (tokens.isAt('UNIQUE')) return readIndexChange(tokens, 'UNIQUE');
   if (!tokens.take('TABLE')) return [];
   tokens.skipCondition();
   const name = tokens.tableName();
@@ -161,7 +167,7 @@ function readCreate(tokens: Tokens): Effect[] {
 }
 
 function readDrop(tokens: Tokens): Effect[] {
-  if (tokens.isAt('INDEX')) return readIndexChange(tokens, false);
+  if (tokens.isAt('INDEX')) return readIndexChange(tokens);
   const { word } = tokens.next();
   tokens.skipCondition();
   if (word === 'DATABASE' || word === 'SCHEMA')

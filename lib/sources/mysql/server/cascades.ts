@@ -18,8 +18,8 @@ export async function cascadingKeys(session: Session, tables: readonly TableName
   if (tables.length === 0) return [];
   const rows = await session.rows<[string, string]>(
     `SELECT DISTINCT TABLE_SCHEMA, TABLE_NAME FROM information_schema.KEY_COLUMN_USAGE
-     WHERE TABLE_SCHEMA IN (?) AND REFERENCED_TABLE_NAME IS NOT NULL`,
-    [[...new Set(tables.map((name) => name.database))]],
+     WHERE TABLE_SCHEMA IN (?) AND TABLE_NAME IN (?) AND REFERENCED_TABLE_NAME IS NOT NULL`,
+    [[...new Set(tables.map((name) => name.database))], [...new Set(tables.map((name) => name.table))]],
   );
   const children = new Set(
     rows.map(([database, table]) => quoteTable({ database: String(database), table: String(table) })),

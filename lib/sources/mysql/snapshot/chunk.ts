@@ -1,6 +1,7 @@
+import { BinloomError, messageOf } from '../../../report/errors.js';
 import type { Value } from '../../../values/types.js';
 import { NO_VALUE, RowBuilder, type RowFailure } from '../capture/row-builder.js';
-import type { TableSchema } from '../schema/table-schema.js';
+import { quoteTable, type TableSchema } from '../schema/table-schema.js';
 import { NULL_FIELD, rawFields } from '../server/raw-query.js';
 import { readPacked } from '../values/byte-cursor.js';
 import type { Charsets } from '../values/charsets.js';
@@ -89,6 +90,7 @@ export function planChunk(
   let { upTo } = range;
   let size = 0;
   let cutShort = false;
+  let unreadable: string | undefined;
   let lastBytes: Buffer | undefined;
   let lastStart = 0;
 
@@ -123,10 +125,21 @@ export function planChunk(
       else if (cutShort || (rows.length > 0 && size + end - start > shard.feed.chunkBytes)) cutShort = true;
       else {
         size += end - start;
-        addRow(bytes, start, time);
+        try {
+          addRow(bytes, start, time);
+        } catch (error) {
+          unreadable ??= messageOf(error);
+        }
       }
     },
     result() {
+      // Most likely a column has changed, in a statement that the log reader has yet to meet.
+      if (unreadable !== undefined) {
+        throw new BinloomError(
+          `A row of ${quoteTable(shard.table)} cannot be read: ${unreadable}`,
+          'Run resync.',
+        );
+      }
       if (!lastBytes || (rows.length < limit && !cutShort)) return { rows, failures, rest: [] };
       load.limit = cutShort ? rows.length : Math.floor((rows.length * shard.feed.chunkBytes * 0.9) / size);
       const after = keyAt(lastBytes, lastStart, key);

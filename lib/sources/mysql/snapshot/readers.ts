@@ -70,9 +70,10 @@ export class Readers {
 
   /** One promise for each reader. They end when the link's signal aborts. */
   start(): Promise<void>[] {
-    return Array.from({ length: this.count }, (_, i) =>
+    let left = this.count;
+    return Array.from({ length: this.count }, () =>
       this.work().catch((error) => {
-        if (i === 0 || !TOO_MANY_CONNECTIONS.includes(errorNumber(error))) throw error;
+        if (--left === 0 || !TOO_MANY_CONNECTIONS.includes(errorNumber(error))) throw error;
         this.link.log.warn('The server allows no more connections, so the snapshot has one reader fewer.');
       }),
     );
