@@ -1,4 +1,7 @@
-import { describe, expect, test } from 'vitest';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { JOB_OUTPUT_DESCRIPTION } from '../../lib/platform/aws/job-output.js';
 import { freePort } from '../../scripts/servers/free-port.js';
 import { binloom } from '../support/binloom.js';
 import { eventually } from '../support/eventually.js';
@@ -41,6 +44,47 @@ describe.each(['embedded', 'aws'] as const)('on %s', (platform) => {
     expect(stderr).not.toContain(servers.mariadb.password);
     expect((await world.command('status')).stdout).toMatch(/Phase +stopped.*merged +360/s);
   });
+});
+
+test('on aws a capture-only run writes no sink, and a run that takes over fences it out', async () => {
+  const world = await createWorld(servers, { platform: 'aws', queries: [JOIN] });
+  const capture = await world.start('--capture-only');
+  await eventually(
+    () => expect(capture.logs()).toContainEqual(expect.objectContaining({ phase: 'streaming' })),
+    {
+      signal: capture.gone,
+    },
+  );
+  expect(await world.sinkRows(JOIN)).toEqual([]);
+
+  const run = await world.start('--take-over');
+  expect(await capture.ended).toMatchObject({ status: 1, stderr: expect.stringContaining('taken over') });
+  await world.converge(run);
+});
+
+test('--stack finds the state through a stand-in for CloudFormation', async () => {
+  const world = await createWorld(servers, { platform: 'aws', queries: [MERGE] });
+  expect(await world.command('run', '--until-caught-up')).toMatchObject({ status: 0 });
+  const resource = `binloom-${world.db}`;
+  const deployed = { jobName: 'deployed', streamName: resource, tableName: resource, bucketName: resource };
+  const cloudFormation = createServer((_, response) =>
+    response.end(`<DescribeStacksResponse><DescribeStacksResult><Stacks><member><Outputs><member>
+      <Description>${JOB_OUTPUT_DESCRIPTION}</Description><OutputValue>${JSON.stringify(deployed)}</OutputValue>
+      </member></Outputs></member></Stacks></DescribeStacksResult></DescribeStacksResponse>`),
+  );
+  await once(cloudFormation.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void cloudFormation.close());
+
+  await world.writeJob({ settings: { 'pipeline.name': 'deployed' } });
+  const env = {
+    ...world.env,
+    AWS_ENDPOINT_URL_CLOUDFORMATION: `http://127.0.0.1:${cloudFormation.address().port}`,
+  };
+  const { stdout } = await binloom(['status', 'job.sql', '--stack', 'shop', '--json'], {
+    cwd: world.folder,
+    env,
+  });
+  expect(JSON.parse(stdout)).toMatchObject({ job: 'deployed', sinks: [{ name: 'merged', writes: 360 }] });
 });
 
 describe('check', () => {

@@ -125,3 +125,8 @@ test('init fails, and writes nothing, when no table matches', async () => {
   expect({ status, stderr }).toEqual({ status: 1, stderr: expect.stringContaining('No table') });
   expect(job).toThrow('ENOENT');
 });
+
+test('a refused login is explained in terms of the flags', async () => {
+  const { status, stderr } = await init('--user', 'stranger');
+  expect({ status, stderr }).toEqual({ status: 1, stderr: expect.stringMatching(/denied.*\n.*--user/) });
+});

@@ -34,7 +34,7 @@ beforeAll(async () => {
   await git('add', '.');
   await git('commit', '--no-verify', '--no-gpg-sign', '--message', 'Copy');
 });
-afterAll(() => work.remove());
+afterAll(() => work?.remove());
 
 async function expectToRunTheJoin(source) {
   const project = await folderWith();

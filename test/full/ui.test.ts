@@ -11,7 +11,7 @@ let browser;
 beforeAll(async () => {
   browser = await launchChromium();
 });
-afterAll(() => browser.close());
+afterAll(() => browser?.close());
 
 async function openPage(options) {
   const world = await createWorld(servers, options);

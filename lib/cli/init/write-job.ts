@@ -21,13 +21,26 @@ export interface InitOptions extends SinkChoice {
   readonly force?: boolean;
 }
 
+const FLAGS: Readonly<Record<string, string>> = {
+  hostname: '--host',
+  port: '--port',
+  username: '--user',
+  password: '--password-env',
+  'ssl.mode': '--ssl-mode',
+  'ssl.ca': '--ssl-ca',
+  'database-name': '--database',
+  'table-name': '--table',
+};
+
 export async function writeJob(file: string, options: InitOptions): Promise<void> {
   checkSinkChoice(options);
   if (file !== '-' && !options.force && existsSync(file)) {
     throw new UsageError(`${file} already exists.`, 'Name another file, or add --force to replace it.');
   }
   const server = serverOptions(options);
-  const { families, keyless } = await readFamilies(withEnvironment(server, process.env), options);
+  const { families, keyless } = await readFamilies(withEnvironment(server, process.env), options).catch(
+    inTermsOfFlags,
+  );
   refuseWritingToSource(families, options);
 
   const text = jobText(families, keyless, server, options);
@@ -89,6 +102,15 @@ async function readFamilies(server: Options, { database, table, user }: InitOpti
   const names = new Set(keyed.map(qualified));
   const others = all.filter((other) => !names.has(qualified(other)));
   return { families: findFamilies(keyed, others), keyless };
+}
+
+/** The connector's advice names a job's options, and there is no job yet. */
+function inTermsOfFlags(error: unknown): never {
+  if (!(error instanceof BinloomError) || error instanceof UsageError) throw error;
+  const fix = error.fix.replace(/'([a-z]+(?:[.-][a-z]+)?)'/g, (quoted, option) =>
+    Object.hasOwn(FLAGS, option) ? FLAGS[option]! : quoted,
+  );
+  throw new BinloomError(error.problem, fix, { cause: error });
 }
 
 /** The sinks are named after the sources, so in one database a job would write over what it reads. */
