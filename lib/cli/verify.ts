@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { Difference } from '../runtime/verify/comparison.js';
-import type { Action, SinkVerdict } from '../runtime/verify/verify.js';
+import type { Action, SinkVerdict, VerifyOptions } from '../runtime/verify/verify.js';
 import type { SinkPlan } from '../sql/plan.js';
 import type { Row } from '../values/types.js';
 import { print } from './output.js';
@@ -24,15 +24,15 @@ export function registerVerify(program: Command): void {
     .option('--all', `list every difference, not only the first ${SHOWN_PER_SINK} of each sink`);
   withStateOptions(command).action((file: string, flags: VerifyFlags) =>
     flags.repair
-      ? withJobAndRunner(file, flags, (session, mayRun) => verify(session, flags, mayRun))
-      : withJob(file, flags, (session) => verify(session, flags, false)),
+      ? withJobAndRunner(file, flags, (session, mayRun) => verify(session, flags, { mayRun }))
+      : withJob(file, flags, (session) => verify(session, flags, { mayRun: false })),
   );
 }
 
-async function verify(
+export async function verify(
   session: Session,
   { repair = false, all }: VerifyFlags,
-  mayRun: boolean,
+  scope: Pick<VerifyOptions, 'mayRun' | 'only' | 'ownRowsOnly'>,
 ): Promise<void> {
   const { verifyJob } = await import('../runtime/verify/verify.js');
   const { describeColumns } = await import('../lanes/letters.js');
@@ -54,7 +54,7 @@ async function verify(
   const verdicts = await verifyJob({
     ...session,
     repair,
-    mayRun,
+    ...scope,
     onDifference: (sink, difference, action) => show(sink, describe(sink, difference), action),
     onStray: (sink, name, action) => show(sink, `extra document ${JSON.stringify(name)}`, action),
   });

@@ -1,15 +1,15 @@
 import { createHash } from 'node:crypto';
 import { needsCandidates } from '../operators/sink.js';
-import type { Plan, Query } from '../sql/plan.js';
+import type { EndpointRef, Plan, Query } from '../sql/plan.js';
 import { type Manifest, type RunningQuery, soleLane } from './manifest.js';
 
 export function queryHash(query: Query): string {
   return createHash('sha256').update(JSON.stringify(query)).digest('base64url').slice(0, 22);
 }
 
-/** Names the data that a query writes, whatever the job calls the table. */
-export function targetOf({ sink: { endpoint } }: Query): string {
-  return `${endpoint.connector}/${endpoint.identity}`;
+/** Names a table together with the data that it stands for. */
+export function nameOfData({ name, connector, identity }: EndpointRef): string {
+  return `${name}/${connector}/${identity}`;
 }
 
 /** A job that has no queries yet. `layout` should differ from that of any earlier job on the stream. */
@@ -22,6 +22,7 @@ export function emptyManifest(lanes: number, layout: number): Manifest {
     nextQuery: 1,
     firstEpoch: 1,
     sinks: [],
+    sourceKeys: [],
     garbage: [],
     letters: false,
     resync: 0,
@@ -59,7 +60,7 @@ export function withPlan(
     }
     const id = `q${nextQuery++}`;
     const { empty, exclusive } = facts(query);
-    const target = `${query.sink.endpoint.name}/${targetOf(query)}`;
+    const target = nameOfData(query.sink.endpoint);
     const ownedBefore = new Map(manifest.sinks).get(target);
     const ownsSink = empty || ownedBefore === true;
     sinks.set(target, ownsSink);

@@ -1,6 +1,7 @@
 import type { Candidates } from '../operators/sink-candidates.js';
 import type { Query } from '../sql/plan.js';
 import { bucketOf } from '../values/key-text.js';
+import type { Column } from '../values/types.js';
 import { seal, unseal } from './format.js';
 import type { Store } from './store.js';
 
@@ -32,6 +33,8 @@ export interface Manifest {
   readonly firstEpoch: number;
   /** Each sink that the job has ever written, and whether it first found it empty. */
   readonly sinks: readonly (readonly [target: string, owned: boolean])[];
+  /** By `nameOfData`: the keys that the servers gave for source tables that declare none. */
+  readonly sourceKeys: readonly (readonly [table: string, key: readonly Column[]])[];
   /** Prefixes of abandoned state, still to be removed. */
   readonly garbage: readonly string[];
   /** Bad rows have been allowed to be set aside, so a write may have a letter to clear. */

@@ -1,12 +1,20 @@
 import { seal, unseal } from '../lanes/format.js';
+import { loadManifest } from '../lanes/manifest.js';
 import type { Store } from '../lanes/store.js';
+
+export interface Resync {
+  /** Source tables to read again, or null for all. */
+  readonly tables: readonly string[] | null;
+  /** Sinks whose queries start afresh. */
+  readonly rebuild: readonly string[];
+}
 
 /** How a command speaks to a running capture, wherever that runs. */
 export interface Requests {
   /** Rises with each request. Capture answers by catching up, and notes the number in its checkpoint. */
   readonly serial: number;
-  /** `tables` is null for all. Those that the manifest has taken up are dropped at the next request. */
-  readonly resyncs: readonly { readonly serial: number; readonly tables: readonly string[] | null }[];
+  /** Those that the manifest has taken up are dropped at the next one. */
+  readonly resyncs: readonly (Resync & { readonly serial: number })[];
 }
 
 async function load(store: Store): Promise<{ revision: number; requests: Requests }> {
@@ -22,15 +30,13 @@ export async function loadRequests(store: Store): Promise<Requests> {
 }
 
 /** Returns the request's serial. */
-export async function makeRequest(
-  store: Store,
-  resync?: { readonly tables: readonly string[] | null; readonly takenUp: number },
-): Promise<number> {
+export async function makeRequest(store: Store, resync?: Resync): Promise<number> {
+  const takenUp = (resync && (await loadManifest(store))?.resync) ?? 0;
   for (;;) {
     const { revision, requests } = await load(store);
     const serial = requests.serial + 1;
     const resyncs = resync
-      ? [...requests.resyncs.filter((one) => one.serial > resync.takenUp), { serial, tables: resync.tables }]
+      ? [...requests.resyncs.filter((one) => one.serial > takenUp), { serial, ...resync }]
       : requests.resyncs;
     if (await store.swap('requests', revision, seal('request', { serial, resyncs }))) return serial;
   }

@@ -34,7 +34,9 @@ export async function withResync(
     const connectors = await Promise.all(
       feeds.filter(asked).map(({ endpoint }) => sourceConnector(endpoint.connector)),
     );
-    if (damaged(running) || connectors.some(({ reloadable }) => !reloadable)) rebuild.add(running.id);
+    const named = resyncs.some((resync) => resync.rebuild.includes(running.query.sink.endpoint.name));
+    if (named || damaged(running) || connectors.some(({ reloadable }) => !reloadable))
+      rebuild.add(running.id);
     const generations = running.generations.map(
       (generation, index) => generation + Number(asked(feeds[index]!)),
     );

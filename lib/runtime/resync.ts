@@ -1,14 +1,25 @@
-import { loadManifest } from '../lanes/manifest.js';
 import type { Store } from '../lanes/store.js';
 import { UsageError } from '../report/errors.js';
 import type { Job } from '../sql/job.js';
+import type { Query } from '../sql/plan.js';
 import { suggestion } from '../sql/suggestion.js';
 import { makeRequest } from './requests.js';
 import { declaredName } from './resync-plan.js';
 
+/** The queries that read any of these tables; all, if none is named. */
+export function readersOf(tables: readonly string[]): (query: Query) => boolean {
+  return ({ feeds }) => tables.length === 0 || feeds.some((feed) => tables.includes(declaredName(feed)));
+}
+
 /** Asks for tables to be read again, all of them if none is named. The request outlives any restart. */
-export async function requestResync(job: Job, store: Store, tables: readonly string[]): Promise<number> {
-  const known = [...new Set(job.plan().queries.flatMap(({ feeds }) => feeds.map(declaredName)))];
+export function requestResync(
+  job: Job,
+  store: Store,
+  tables: readonly string[],
+  rebuild: boolean,
+): Promise<number> {
+  const { queries } = job.plan();
+  const known = [...new Set(queries.flatMap(({ feeds }) => feeds.map(declaredName)))];
   const unknown = tables.find((table) => !known.includes(table));
   if (unknown !== undefined) {
     throw new UsageError(
@@ -16,6 +27,6 @@ export async function requestResync(job: Job, store: Store, tables: readonly str
       `${suggestion(unknown, known)}Name tables as the job declares them: ${known.join(', ')}.`,
     );
   }
-  const takenUp = (await loadManifest(store))?.resync ?? 0;
-  return makeRequest(store, { tables: tables.length > 0 ? tables : null, takenUp });
+  const sinks = rebuild ? queries.filter(readersOf(tables)).map(({ sink }) => sink.endpoint.name) : [];
+  return makeRequest(store, { tables: tables.length > 0 ? tables : null, rebuild: sinks });
 }

@@ -79,7 +79,9 @@ async function runEpochs(run: Run): Promise<void> {
   const giveUpMillis = (await loadManifest(platform.store)) ? undefined : FIRST_CONNECT_MILLIS;
   while (!signal.aborted) {
     const bind = () =>
-      retrying('reach the tables', { log, signal, giveUpMillis }, () => bindJob(job, options));
+      retrying('reach the tables', { log, signal, giveUpMillis }, () =>
+        bindJob(job, platform.store, options),
+      );
     const bound = options.shadow?.bound ?? (await unlessAborted(bind(), signal));
     const requests = await loadRequests(platform.store);
     const manifest = await adopt(run, bound, requests);
@@ -117,7 +119,7 @@ async function adopt(run: Run, bound: BoundJob, requests: Requests): Promise<Man
     }
     const letters = manifest.letters || job.settings.onBadRow === 'dead-letter';
     const planned = withPlan(manifest, bound.plan, (query) => bound.sinks.get(queryHash(query))!, rebuild);
-    const saved = await saveManifest(platform.store, { ...planned, letters });
+    const saved = await saveManifest(platform.store, { ...planned, letters, sourceKeys: bound.sourceKeys });
     if (!saved) continue;
     for (const { sink, change } of stored ? planChanges(stored, bound.plan) : []) {
       if (change !== 'kept') log.info(`The query of ${sink} is ${change}.`, { sink, change });

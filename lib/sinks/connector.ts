@@ -19,8 +19,8 @@ export interface SinkConnector {
   /**
    * Capture calls it at each start, before any frame. Creates a missing target, logs warnings, and throws a
    * `BinloomError` if the target cannot hold the query's rows faithfully. A job may sweep a target that
-   * it first found `empty`.
+   * it first found `empty`. `onMissing` is awaited before an `upserts` target is created.
    */
-  prepare(target: SinkTarget): Promise<{ readonly empty: boolean }>;
+  prepare(target: SinkTarget, onMissing?: () => Promise<void>): Promise<{ readonly empty: boolean }>;
   open(target: SinkTarget): Sink;
 }

@@ -96,3 +96,34 @@ test('it names the tables when given another', async () => {
     expect.stringContaining('Name tables as the job declares them: orders.'),
   ]);
 });
+
+test('it also mends sinks that were edited, with state or without', async () => {
+  const world = await createWorld(servers, { queries: [MERGE, JOIN] });
+  await world.command('run', '--until-caught-up');
+  for (const table of ['{db}_merged', '{db}_joined']) {
+    await servers.postgres.query(
+      world.named(
+        `DELETE FROM ${table} WHERE id < 9; INSERT INTO ${table} (db, shard, id) VALUES ('{db}_1', 'orders_1', 999)`,
+      ),
+    );
+  }
+  expect(await world.command('resync')).toMatchObject({ status: 0 });
+  await world.assertEqual();
+});
+
+test('a target that was dropped is filled again at the next start', async () => {
+  const world = await createWorld(servers, { queries: [JOIN] });
+  await world.command('run', '--until-caught-up');
+  await servers.postgres.query(world.named('DROP TABLE {db}_joined'));
+  expect(await world.command('run', '--until-caught-up')).toMatchObject({ status: 0 });
+  await world.assertEqual();
+});
+
+test('a dropped source table that declares no key does not stop a restart, and keeps its rows', async () => {
+  const world = await createWorld(servers, { queries: [JOIN] });
+  await world.command('run', '--until-caught-up');
+  const before = await world.sinkRows(JOIN);
+  await world.sql('DROP TABLE products');
+  expect(await world.command('run', '--until-caught-up')).toMatchObject({ status: 0 });
+  expect(await world.sinkRows(JOIN)).toEqual(before);
+});

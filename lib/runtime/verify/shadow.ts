@@ -81,7 +81,7 @@ export async function withShadow<T>(
   };
   const sinks = new Map(queries.map((query) => [queryHash(query), { empty: true, exclusive: null }]));
   const shadow = {
-    bound: { plan: { queries }, sinks },
+    bound: { plan: { queries }, sourceKeys: [], sinks },
     connections,
     limits: { ...defaultLimits(), ...SMALL_STEPS },
   };

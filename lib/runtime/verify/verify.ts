@@ -1,4 +1,5 @@
 import { loadManifest } from '../../lanes/manifest.js';
+import { nameOfData } from '../../lanes/manifest-change.js';
 import type { Platform } from '../../platform/platform.js';
 import { BinloomError } from '../../report/errors.js';
 import type { Job } from '../../sql/job.js';
@@ -27,6 +28,10 @@ export interface VerifyOptions extends Surroundings {
   readonly repair: boolean;
   /** The platform is open for running, so a stopped job can be brought up to date before a repair. */
   readonly mayRun: boolean;
+  /** The queries to check; all unless given. */
+  readonly only?: (query: Query) => boolean;
+  /** Delete extra rows only from a sink that the job knows to be its own. */
+  readonly ownRowsOnly?: boolean;
   /** Called before any repair of that row. */
   onDifference(sink: SinkPlan, difference: Difference, action: Action): void;
   /** The same, for an entry that no key leads to. */
@@ -51,8 +56,8 @@ const NOTHING = { rows: 0, missing: 0, extra: 0, different: 0, changing: 0, repa
 /** Recomputes each query from its sources, reading none of the job's state, and compares it with the sink. */
 export async function verifyJob(options: VerifyOptions): Promise<SinkVerdict[]> {
   const { job, platform, log, signal, repair } = options;
-  const plan = job.plan(await discoverKeys(job, options));
   const manifest = await loadManifest(platform.store);
+  const plan = job.plan(await discoverKeys(job, options, manifest));
   const changed = manifest ? planChanges(manifest, plan).filter(({ change }) => change !== 'kept') : [];
   if (changed.length > 0) {
     const problem = `The job has changed since it last ran, at ${changed.map(({ sink }) => sink).join(', ')}.`;
@@ -60,7 +65,7 @@ export async function verifyJob(options: VerifyOptions): Promise<SinkVerdict[]> 
     log.warn(`${problem} The sinks are compared with the job as it is now.`);
   }
 
-  const covered = plan.queries.map((query) => ({
+  const covered = plan.queries.filter(options.only ?? (() => true)).map((query) => ({
     query,
     coverage: coverageOf(query, ({ endpoint }) => tableOf(endpoint, job, options).options),
   }));
@@ -142,7 +147,8 @@ async function conclude(
 ): Promise<SinkVerdict> {
   const { query, coverage } = comparison;
   const counts = { ...NOTHING, rows: comparison.rowsRead };
-  const mayDelete = tools.services.connections.exclusive(query) !== false;
+  const owned = new Map(tools.manifest?.sinks).get(nameOfData(query.sink.endpoint)) === true;
+  const mayDelete = tools.services.connections.exclusive(query) ?? (owned || !options.ownRowsOnly);
   for await (const page of comparison.suspects.pages()) {
     const repairs = page.filter(isConfirmed).flatMap((suspect) => {
       counts[suspect.actual ? (suspect.expected ? 'different' : 'extra') : 'missing']++;
@@ -163,6 +169,6 @@ async function conclude(
   if (coverage.noRepair && counts.missing + counts.extra + counts.different > 0)
     notes.push(`no repair: ${coverage.noRepair}`);
   if (options.repair && !mayDelete && counts.extra > 0)
-    notes.push("extra rows stay, because 'sink.exclusive' is 'false'");
+    notes.push("extra rows stay, because 'sink.exclusive' is not 'true'");
   return { ...counts, sink: query.sink.endpoint.name, skipped: null, notes };
 }

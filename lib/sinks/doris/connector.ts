@@ -22,11 +22,12 @@ export const dorisSink: SinkConnector = {
       return `${tableRef(cluster)} has the query's columns.`;
     }),
 
-  async prepare(target) {
+  async prepare(target, onMissing) {
     const fields = { table: target.table.name };
     const cluster = await connectCluster(target.table);
     let server = await describeTable(cluster);
     if (!server) {
+      await onMissing?.();
       await cluster.query(createTableSql(tableRef(cluster), target, (await cluster.backends()).length));
       server = await describeTable(cluster);
       target.log.info(`Created the table ${tableRef(cluster)}.`, fields);

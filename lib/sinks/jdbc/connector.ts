@@ -68,11 +68,12 @@ export const jdbcSink: SinkConnector = {
       }),
     ),
 
-  prepare: (target) =>
+  prepare: (target, onMissing) =>
     withSession(target.table, async (session) => {
       const fields = { table: target.table.name };
       let server = await session.describe(session.tableName);
       if (!server) {
+        await onMissing?.();
         await session.query({ sql: createTableSql(session, target) });
         server = await describeExisting(session, target.table);
         target.log.info(`Created the table ${server.ref}.`, fields);

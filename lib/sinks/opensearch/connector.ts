@@ -64,12 +64,15 @@ export const opensearchSink: SinkConnector = {
       }),
     ),
 
-  prepare: (target) =>
+  prepare: (target, onMissing) =>
     withCluster(target, async (cluster) => {
       const table = target.table.name;
       const mapping = await readMapping(cluster, table);
       if (mapping) checkMapping(target, mapping, (message) => target.log.warn(message, { table }));
-      else await createIndex(cluster, target);
+      else {
+        await onMissing?.();
+        await createIndex(cluster, target);
+      }
       return { empty: (await search(cluster, target, { size: 1, _source: false })).length === 0 };
     }),
 

@@ -59,7 +59,7 @@ export function openSearchSink(target: SinkTarget): Sink {
     if (!mapping)
       throw new BinloomError(
         `The index of table ${table.name} is gone.`,
-        'Run `binloom resync` to fill it again.',
+        'Start the job again, or run "binloom resync": either makes the index and fills it.',
       );
     known = documentsFor(target, mapping);
     return known;
