@@ -3,7 +3,6 @@ import { connect, createServer, type Socket } from 'node:net';
 import { GtidSet } from '@vlasky/zongji';
 import { onTestFinished } from 'vitest';
 import { EVENT, readEarlierGtids, readGtid } from '../../lib/sources/mysql/log/events.js';
-import { eventsOf } from './binlog-files.js';
 
 const FILE = 'binlog.000001';
 const [COM_QUERY, COM_BINLOG_DUMP, COM_BINLOG_DUMP_GTID] = [0x03, 0x12, 0x1e];
@@ -31,8 +30,8 @@ function madeUpEvent(type: number, end: number, body: Buffer): Buffer {
  * as the file's version does, refusing those that the version lacks. All else goes to the MariaDB behind it,
  * where a column with the comment `json` passes for MySQL's JSON.
  */
-export async function startMysqlStandIn(mariadb, file: string) {
-  const events = eventsOf(file).filter((event) => event[4] !== EVENT.rotate);
+export async function startMysqlStandIn(mariadb, log: Buffer[]) {
+  const events = log.filter((event) => event[4] !== EVENT.rotate);
   const version = events[0].toString('latin1', 21, 71).replaceAll('\0', '');
   const [major, minor] = version.split('.').map(Number);
   const hasGtids = events.some((event) => gtidOf(event) !== null);

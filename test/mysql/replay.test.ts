@@ -9,11 +9,13 @@ import { runningJob } from './test-job.js';
 // every row of every file against other decoders.
 const server = useServer();
 
-async function replay(file: string, table: string, definition: string, shape) {
+async function replay(file: string, table: string, definition: string, shape, edit = (_event: Buffer) => {}) {
   const [database, name] = table.split('.');
   await server.query(`DROP DATABASE IF EXISTS \`${database}\`; CREATE DATABASE \`${database}\`;
     CREATE TABLE \`${database}\`.${name} ${definition}`);
-  const standIn = await startMysqlStandIn(server, file);
+  const events = eventsOf(file);
+  events.forEach(edit);
+  const standIn = await startMysqlStandIn(server, events);
   const options = { 'ssl.mode': 'disabled' };
   const job = await runningJob(
     { server: standIn.server, name: database },
@@ -81,6 +83,25 @@ describe.skipIf(!hasBinlogs || isExternal)('a stand-in for MySQL', () => {
       columns: 'a INT, b BYTES',
     });
     await expect(job.rows()).rejects.toThrow(/a row without all its columns of `noria`.`t1`/);
+  });
+
+  test.for([
+    [39, /a partial JSON update of `default`.`boxercrab`/],
+    [EVENT.incident, /changes are missing/],
+    [99, /an event of the unknown type 99/],
+  ])('an update that is relabelled as an event of type %i is refused', async ([type, message]) => {
+    const definition =
+      '(id INT PRIMARY KEY, a VARCHAR(100), b VARCHAR(40), c TEXT, d MEDIUMTEXT, e LONGTEXT, f FLOAT, g DOUBLE, h DECIMAL(10, 4))';
+    const relabel = (event) => event[4] === 31 && event.writeUInt8(type, 4);
+    const { job } = await replay(
+      'boxercrab-31_update_rows_v2.bin',
+      'default.boxercrab',
+      definition,
+      { columns: 'id INT' },
+      relabel,
+    );
+    await expect(job.rows()).rejects.toThrow(message);
+    expect(job.source.checkpoint().servers[0].position.ordinal).toBe(0);
   });
 
   test('9.0, with opaque values in JSON', async () => {
