@@ -3,6 +3,8 @@ import { expect, it } from 'vitest';
 import { UsageError } from '../../lib/report/errors.js';
 import { explainPlan } from '../../lib/sql/explain.js';
 import { INT } from '../../lib/values/types.js';
+import { seeded, seeds } from '../simulation/random.js';
+import { planFaults } from './plan-faults.js';
 import { compile, into, mysql, SHOP } from './shop.js';
 
 const RUNS = Number(process.env.BINLOOM_FUZZ_RUNS ?? 800);
@@ -46,7 +48,7 @@ function isAccepted(text) {
   try {
     const job = compile(text);
     explainPlan(job.plan());
-    job.plan(KEYS);
+    expect(job.plan(KEYS).queries.flatMap(planFaults), text).toEqual([]);
     return true;
   } catch (error) {
     if (!(error instanceof UsageError)) throw error;
@@ -88,4 +90,53 @@ it('takes random words and random characters', () => {
     fc.property(text, (parts) => !isAccepted(parts.join(''))),
     { seed: SEED, numRuns: RUNS },
   );
+});
+
+/** Queries with the columns k, v, ts and pt, each made of the ones before. Some are not valid. */
+function randomViews({ pick }) {
+  const views = [
+    'SELECT id AS k, qty AS v, placed AS ts, seen AS pt FROM orders',
+    'SELECT id AS k, pack AS v, changed AS ts, PROCTIME() AS pt FROM prices',
+    'SELECT who AS k, CAST(url AS INT) AS v, ts, seen AS pt FROM clicks',
+    'SELECT id AS k, label AS v, CAST(NULL AS TIMESTAMP(0)) AS ts, PROCTIME() AS pt FROM stock',
+    'SELECT id AS k, n AS v, LOCALTIMESTAMP AS ts, PROCTIME() AS pt FROM unkeyed',
+  ];
+  for (let count = 0; count < 4; count++) {
+    const view = () => `v${pick([...views.keys(), views.length - 1, views.length - 1])}`;
+    const value = (table) =>
+      pick([
+        '#.k',
+        '#.k',
+        '#.v',
+        '#.k / #.v',
+        'CAST(#.k AS BIGINT)',
+        'CAST(#.v AS DECIMAL(20, 2))',
+        '1',
+      ]).replaceAll('#', table);
+    const test = (table) => pick(['TRUE', 'TRUE', `${value(table)} > 0`, `${table}.v IS NULL`]);
+    const selected = (a, b) =>
+      `SELECT ${value(a)} AS k, ${pick([value(b), value(b), 'RAND_INTEGER(5)'])} AS v, ${pick([a, b])}.ts, ${a}.pt`;
+    const join = (asOf) =>
+      `${selected('a', 'b')} FROM ${view()} a ${pick(['', 'LEFT'])} JOIN ${pick([view(), 'v1', 'v3'])} ${asOf} b
+       ON ${value('a')} = b.k AND ${pick([test('b'), test('a'), `a.v = ${value('b')}`])} WHERE ${test(pick(['a', 'b']))}`;
+    views.push(
+      pick([
+        () => `${selected('a', 'a')} FROM ${view()} a WHERE ${pick([test('a'), 'RAND() BETWEEN 0 AND 1'])}`,
+        () => join(''),
+        () => join('FOR SYSTEM_TIME AS OF a.ts'),
+        () => join('FOR SYSTEM_TIME AS OF a.pt'),
+        () => `SELECT * FROM ${view()} UNION ${pick(['ALL', 'ALL', ''])} SELECT * FROM ${view()}`,
+        () =>
+          `SELECT k, SUM(${value('a')}) FILTER (WHERE ${test('a')}) AS v, MAX(ts) AS ts, PROCTIME() AS pt FROM ${view()} a GROUP BY k`,
+        () => `SELECT k, ${pick(['v', 'n'])} AS v, ts, pt FROM (SELECT *, ROW_NUMBER() OVER (PARTITION BY k ORDER BY ${pick(['ts', 'ts', 'pt'])} DESC) n
+               FROM ${view()}) a WHERE n ${pick(['= 1', '= 1', '<= 2'])} AND ${test('a')}`,
+      ])(),
+    );
+  }
+  return `${views.map((query, index) => `CREATE VIEW v${index} AS ${query};`).join('\n')} SELECT ${pick(['*', 'k', 'v', 'COUNT(*)'])} FROM v${views.length - 1}`;
+}
+
+it('makes well-formed plans of every kind of query on top of every other', () => {
+  const jobs = seeds(RUNS / 4, SEED).map((seed) => SHOP + randomViews(seeded(seed)));
+  expect(jobs.filter(isAccepted).length).toBeGreaterThan(jobs.length / 2);
 });
