@@ -11,7 +11,7 @@ const CREDENTIAL = 'pass|pwd|secret|token|credential|jaas';
  */
 const BEFORE_VALUE = new RegExp(
   [
-    String.raw`['"\x60‘“][\w.*-]{1,200}['"\x60’”]\s{0,200}=>?\s{0,200}(?=\S)`,
+    String.raw`(?=['"\x60‘“])(?<!\b(?:where|and|or|on|when|having) ).[\w.*-]{1,200}['"\x60’”]\s{0,200}=>?\s{0,200}(?=\S)`,
     String.raw`(?:${CREDENTIAL})[\w.-]{0,60}['"\x60’”]?\s{0,200}[=:,]?\s{0,200}(?<![\w.-])(?=['"‘“][^\s,;)=])`,
     String.raw`(?:passw|pwd|secret)[\w.-]{0,60}\s{0,200}[=:]\s{0,200}(?=\S)`,
     String.raw`identified\s{1,200}by\s{1,200}`,

@@ -20,6 +20,8 @@ const MISTAKES = [
   ['SELECT id FROM orders §SELECT id FROM cities', /Expected ";"/],
   ['SELECT §"id" FROM orders', /double quotes/],
   ["SELECT §'open FROM orders", /never closed/],
+  ["SELECT §'open,\n'a' FROM orders", /never closed/],
+  ["SELECT id FROM orders WHERE 'a' = note AND §nope", /'a' = note AND nope/],
   ['SELECT id §/* open', /never closed/],
   ['SELECT id§， qty FROM orders', /full-width/],
   ['§Flink SQL> SELECT 1', /prompt/],

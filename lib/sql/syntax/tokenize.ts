@@ -33,9 +33,17 @@ function strayError({ image, startOffset }: IToken): SqlError {
   return new SqlError(startOffset, 'This character is not SQL.', 'Remove it, or put the name in backticks.');
 }
 
-function classify(token: IToken): void {
+/** One missing quote turns the rest of the file inside out. It shows first as a string that runs past its line. */
+function unclosedString(stray: IToken, tokens: readonly IToken[]): IToken {
+  const runaway = tokens.find(
+    ({ tokenType, image }) => tokenType === T.Text && /^.(?!-----).*[\r\n]/.test(image),
+  );
+  return { ...stray, startOffset: (runaway ?? stray).startOffset };
+}
+
+function classify(token: IToken, tokens: readonly IToken[]): void {
   const { tokenType, image, startOffset } = token;
-  if (tokenType === T.Stray) throw strayError(token);
+  if (tokenType === T.Stray) throw strayError(image === "'" ? unclosedString(token, tokens) : token);
   if (tokenType === T.OpenComment) {
     throw new SqlError(startOffset, 'This comment is never closed.', 'Close it with */.');
   }
@@ -67,7 +75,7 @@ export function tokenize(text: string): { tokens: IToken[]; notices: Notice[] } 
   const { tokens, groups } = lexer.tokenize(text);
   let depth = 0;
   for (const token of tokens) {
-    classify(token);
+    classify(token, tokens);
     // Checked before parsing, because the parser looks ahead through parentheses.
     if (token.tokenType === T.Open && ++depth > LIMITS.nesting) throw tooNested(token.startOffset);
     if (token.tokenType === T.Close) depth = Math.max(0, depth - 1);
