@@ -31,8 +31,8 @@ async function explainChanges({ job, platform, env, readSecret, log }: Session):
   const { loadManifest } = await import('../lanes/manifest.js');
   const { discoverKeys } = await import('../runtime/bind.js');
   const { planChanges } = await import('../runtime/plan-changes.js');
-  const plan = job.plan(await discoverKeys(job, { env, readSecret, log }));
   const manifest = await loadManifest(platform.store);
+  const plan = job.plan(await discoverKeys(job, { env, readSecret, log }, manifest));
   const rows = planChanges(manifest, plan).map(({ sink, change }) => ['', sink, change, EFFECTS[change]]);
   print(
     explainPlan(plan).trimEnd(),

@@ -37,6 +37,8 @@ const page = await browser.newPage({ viewport: { width: 1200, height: 600 }, dev
 await page.goto(await eventually(() => String(run.logs().find(({ url }) => url)!.url), { signal: run.gone }));
 for (let id = 3; id < 300; id++) {
   await mariadb.query(`UPDATE shop_2.orders_1 SET coupon = 'SPRING' WHERE id = ${id}`);
+  // A sink that stalls for a moment gives the lag chart something to show.
+  if (id === 120) await postgres.query('BEGIN; LOCK order_details; SELECT pg_sleep(4); COMMIT');
   await sleep(100);
 }
 await page.screenshot({ path: 'docs/ui.png', fullPage: true });
