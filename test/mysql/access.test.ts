@@ -5,6 +5,7 @@ import { formatType } from '../../lib/values/text.js';
 import { startMariadb } from '../../scripts/servers/mariadb.js';
 import { tempFolder } from '../../scripts/servers/temp-folder.js';
 import { selfSigned } from '../sinks/certificates.js';
+import { newServer } from './replica.js';
 import { isExternal, newDatabase, setGlobal, useServer } from './server.js';
 import { jobTable, runningJob } from './test-job.js';
 
@@ -166,8 +167,8 @@ describe('TLS', () => {
     await folder.remove();
   });
 
-  async function rowsWith(options, requirement = 'REQUIRE SSL') {
-    const db = await newDatabase(secure);
+  async function rowsWith(options, requirement = 'REQUIRE SSL', target = secure) {
+    const db = await newDatabase(target);
     await db.sql('CREATE TABLE t (id INT PRIMARY KEY); INSERT INTO t VALUES (1)');
     const job = await runningJob(await asUser(db, [`SELECT ON ${db.name}.*`, REPLICATION], requirement), {
       ...ID,
@@ -192,6 +193,12 @@ describe('TLS', () => {
       /No trusted TLS connection/,
     );
     await expect(rowsWith({ 'ssl.ca': own.certFile })).rejects.toThrow(/No trusted TLS connection/);
+  });
+
+  test('accepts a certificate for the address', async () => {
+    const own = await selfSigned(folder.path, 'address');
+    const named = await newServer({ 'ssl-cert': own.certFile, 'ssl-key': own.keyFile });
+    expect(await rowsWith({ 'ssl.ca': own.cert }, 'REQUIRE SSL', named)).toEqual([1, 2]);
   });
 
   test.skipIf(isExternal)('if required, is never given up', async () => {

@@ -75,7 +75,7 @@ test.for(Array.from({ length: SEEDS }, (_, n) => FIRST_SEED + n))(
       );
     }
     const wide = { columns: 'id INT, a INT, b INT', table: 't_[0-9]', options: OPTIONS, generation: 0 };
-    const narrow = { ...wide, id: 'narrow', columns: 'id BIGINT' };
+    const narrow = { ...wide, id: 'narrow', columns: 'id BIGINT', dimension: true, metadata: ['op_ts'] };
     const job = new TestJob(db, wide, narrow).start();
     let running = true;
 
@@ -88,7 +88,9 @@ test.for(Array.from({ length: SEEDS }, (_, n) => FIRST_SEED + n))(
           rows.push([table, id, a, b]);
       }
       expect(await job.rows()).toEqual(sorted(rows));
-      expect(await job.rows('narrow')).toEqual(sorted(rows.map(([table, id]) => [table, BigInt(id)])));
+      expect((await job.rows('narrow')).map((row) => row.slice(0, 2))).toEqual(
+        sorted(rows.map(([table, id]) => [table, BigInt(id)])),
+      );
     }
 
     for (const { action, table, numbers } of fc.sample(fc.noBias(step), { seed, numRuns: STEPS })) {

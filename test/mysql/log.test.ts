@@ -147,7 +147,8 @@ test('a large transaction comes in parts, and a kill halfway neither loses nor r
   await db.sql('UPDATE t SET n = n + 1');
   await held;
   expect(job.sends.every(({ open }) => open)).toBe(true);
-  await job.stop();
+  job.save();
+  await job.halt();
   expect((await job.start().rows()).reduce((sum, [, n]) => sum + n, 0)).toBe(12_000);
   expect(job.lane.applied).toHaveLength(before + 12_000);
   expect(job.sends.at(-1).open).toBe(false);
@@ -164,10 +165,11 @@ describe('rolled-back rows never count', () => {
   ])('after a savepoint, %s', async ([, undone], { skip }) => {
     if (!server.mariadb) skip('with GTIDs MySQL refuses to mix engines');
     const { db, job, ids } = await pairJob();
+    const start = (await logFiles(server)).at(-1);
     await db.sql(`BEGIN; ${insert(2)}; SAVEPOINT a; ${undone}; SAVEPOINT b; ${insert(4)}; ${UNSAFE};
       ROLLBACK TO A; ${insert(5)}; COMMIT`);
-    const events = await server.query('SHOW BINLOG EVENTS IN ?', [(await logFiles(server)).at(-1).Log_name]);
-    expect(events.at(-5).Info).toMatch(/^ROLLBACK TO/);
+    const events = await server.query('SHOW BINLOG EVENTS IN ? FROM ?', [start.Log_name, start.File_size]);
+    expect(events.map(({ Info }) => Info)).toContain('ROLLBACK TO `A`');
     expect(await ids()).toEqual([1, 2, 5]);
     expect(job.lane.applied).toHaveLength(3);
   });

@@ -181,6 +181,20 @@ test('changes made after a chunk is read, and before it is sent, win over it', a
   expect(job.lane.snapshotRows).toHaveLength(98);
 });
 
+test("a dimension's rows are valid from the epoch even if they change while their chunk is read", async () => {
+  const db = await pairs(2);
+  const proxy = await startProxy(server);
+  const held = proxy.holdReplyTo(/FORCE INDEX/);
+  const shape = { ...PAIR, dimension: true, metadata: ['op_ts'], options: { 'ssl.mode': 'disabled' } };
+  const job = new TestJob({ ...db, server: proxy.server }, shape).start();
+  const release = await held;
+  await db.sql('SET timestamp = 1; UPDATE t SET n = 6; DELETE FROM t WHERE id = 2');
+  await eventually(() => expect(job.lane.applied).toHaveLength(3));
+  release();
+  expect(await job.rows()).toEqual([[1, 6, '1970-01-01 00:00:01.000']]);
+  expect(job.lane.snapshotRows.slice(0, 2)).toEqual([1, 2].map((id) => [id, 1, '1970-01-01 00:00:00.000']));
+});
+
 test('a chunk that waits through more changes than are remembered still leaves them out', async () => {
   const db = await pairs(100);
   const proxy = await startProxy(server);

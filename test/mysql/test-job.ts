@@ -83,6 +83,7 @@ export class TestJob {
   /** Called for each send once it is applied. Its promise is the back-pressure. */
   onSend = async (_changes, _open) => {};
   private abort = new AbortController();
+  private killed = false;
   private marks = 0;
   private shapes: FeedShape[];
 
@@ -103,19 +104,20 @@ export class TestJob {
     const feeds = this.shapes.map((shape) => runningFeed(this.database, shape));
     for (const { id, key } of feeds) if (!this.lanes.has(id)) this.lanes.set(id, new TestLane(key));
     const note = (message, fields) => void this.logs.push(`${message} ${fields?.error ?? ''}`);
+    this.killed = false;
     this.abort = new AbortController();
     const { signal } = this.abort;
     this.source = mysqlSource.open(feeds, {
       log: { debug: note, info: note, warn: note, error: note },
       checkpoint: this.checkpoint,
       send: async (changes, open = false) => {
-        if (signal.aborted) return;
+        if (this.killed) return;
         this.sends.push({ size: changes.length, open });
         for (const change of changes) this.lanes.get(change.feed).apply(change);
         await Promise.race([this.onSend(changes, open), aborted]);
       },
       loaded: (feed) => void this.loaded.push(feed),
-      persist: async () => void (signal.aborted || this.save()),
+      persist: async () => void (this.killed || this.save()),
       nextMark: () => ++this.marks,
       reject: async (input) => {
         if (!this.rejected) throw new Error(`${input.where}, column ${input.column}: ${input.cause}`);
@@ -140,12 +142,14 @@ export class TestJob {
 
   /** Ends the run as a kill would: nothing more is stored. */
   async halt(): Promise<void> {
+    this.killed = true;
     this.abort.abort();
     await this.ended?.catch(() => {});
   }
 
   async stop(): Promise<void> {
-    await this.halt();
+    this.abort.abort();
+    await this.ended.catch(() => {});
     this.save();
   }
 

@@ -4,8 +4,8 @@ import { Capture } from './capture/capture.js';
 import { type Checkpoint, checkpointOf, readCheckpoint, restoreServer } from './capture/checkpoint.js';
 import { type Feed, feedOf, startsInPast } from './capture/feed.js';
 import { emptyState } from './capture/state.js';
+import { groupBy } from './group-by.js';
 import { startOptions } from './log/start.js';
-import { groupBy } from './schema/describe.js';
 import { addressOf } from './server/session.js';
 
 /** Users may see different tables, so each has its own connection. */

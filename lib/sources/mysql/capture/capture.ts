@@ -39,6 +39,12 @@ const LOG_UNREADABLE = 1236;
 /** A password that is being rotated is refused for a moment. */
 const LOGIN_RETRIES = 8;
 
+async function warnOfCascades({ control, state, log }: Link): Promise<void> {
+  const tables = state.catalog.all().filter((table) => table.schema);
+  for (const cascade of await cascadingKeys(control, tables))
+    log.warn(cascadeWarning(cascade), { fix: CASCADE_FIX });
+}
+
 /** Reads one server for the feeds that share a position in its log. */
 export class Capture {
   private readonly wakeup = new Wakeup();
@@ -67,6 +73,8 @@ export class Capture {
         await this.attempt(signal);
       } catch (error) {
         if (signal.aborted) return;
+        // Finishing closes the connections that are still opening.
+        if (this.finished && error instanceof ServerError) break;
         this.refuseLasting(error);
         const delay = backOffMillis(this.failures++, 200);
         this.context.log.warn(`The connection to ${this.name} failed, and will be tried again.`, {
@@ -201,7 +209,7 @@ export class Capture {
       const count = counts.length > 0 ? Math.max(...counts) : DEFAULT_READERS;
       const readers = new Readers(link, count, () => follower.floor(), this.wakeup.ring);
       tasks = [this.pump(link, stream, follower, readers).then(abort), ...readers.start()];
-      await Promise.all(tasks).catch((error) => (this.finished ? undefined : Promise.reject(error)));
+      await Promise.all(tasks);
     } finally {
       abort();
       outer.removeEventListener('abort', abort);
@@ -215,14 +223,7 @@ export class Capture {
     const { state, outbox, signal, control, facts } = link;
     if (state.catalog.feeds.size === 0) await joinFeeds(link);
     readers.wakeup.ring();
-    if (!this.hasStreamed) {
-      for (const cascade of await cascadingKeys(
-        control,
-        state.catalog.all().filter((table) => table.schema),
-      )) {
-        link.log.warn(cascadeWarning(cascade), { fix: CASCADE_FIX });
-      }
-    }
+    if (!this.hasStreamed) await warnOfCascades(link);
     const joinAt = state.waiting.length > 0 ? (await readLogStatus(control, facts)).end : AFTER_ALL;
     await outbox.clear();
     await sendCompleting(link, state.catalog.feeds, Date.now());

@@ -1,7 +1,7 @@
 import { BinloomError } from '../../../report/errors.js';
 import { packCompressed, unpackCompressed } from '../../../values/packing.js';
+import { groupBy } from '../group-by.js';
 import { AFTER_ALL, type Position } from '../log/position.js';
-import { groupBy } from '../schema/describe.js';
 import type { TableSchema } from '../schema/table-schema.js';
 import type { KeyRange, Load } from '../snapshot/loads.js';
 import { isSure, type KnownTable, type Shard } from './catalog.js';

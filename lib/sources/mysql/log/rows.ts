@@ -68,7 +68,7 @@ export class RowsDecoder {
       const change = { kind, feed: shard.feed.running.id, track, major, minor, row };
       const mark = markOf(shard);
       outbox.changes.push(mark === undefined ? change : { ...change, mark });
-      if (shard.load) touched.add(shard.load, row);
+      if (shard.load) touched.add(shard.load, change);
     }
 
     for (let minor = index * MINORS_AN_EVENT; cursor.at < bytes.length; minor += 2) {

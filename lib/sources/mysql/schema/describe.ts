@@ -1,3 +1,4 @@
+import { groupBy } from '../group-by.js';
 import type { ServerFacts } from '../server/facts.js';
 import type { Session } from '../server/session.js';
 import { columnTypeOf, hasDoubtfulLabels } from './column-type.js';
@@ -35,18 +36,8 @@ type ColumnRow = [
   expression: Text,
 ];
 
-const TABLES_A_QUERY = 500;
+const TABLES_A_QUERY = 2000;
 const REAL_TABLE = "TABLE_TYPE IN ('BASE TABLE', 'SYSTEM VERSIONED')";
-
-export function groupBy<T>(items: Iterable<T>, keyOf: (item: T) => string): Map<string, T[]> {
-  const groups = new Map<string, T[]>();
-  for (const item of items) {
-    const group = groups.get(keyOf(item));
-    if (group) group.push(item);
-    else groups.set(keyOf(item), [item]);
-  }
-  return groups;
-}
 
 /** The tables that the user can see and any of the filters matches, in order. */
 export async function listTables(session: Session, filters: readonly NameFilter[]): Promise<TableName[]> {

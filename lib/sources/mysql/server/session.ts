@@ -1,3 +1,4 @@
+import { createConnection } from 'node:net';
 import mysql, { type Connection, type ConnectionOptions, type SslOptions } from 'mysql2';
 import { readPem } from '../../../jdbc/tls.js';
 import { BinloomError, messageOf } from '../../../report/errors.js';
@@ -122,17 +123,18 @@ export function openSibling(session: Session, signal: AbortSignal): Promise<Sess
 /** Throws a `BinloomError` for a refusal, and a `ServerError` for what may pass. `signal` closes it. */
 export async function openSession(options: Options, signal?: AbortSignal): Promise<Session> {
   const mode = tlsMode(options);
+  const address = { host: options.hostname, port: Number(options.port ?? 3306) };
+  const tcp = { ...address, noDelay: true, keepAlive: true, keepAliveInitialDelay: 10_000 };
   const plain: ConnectionOptions = {
-    host: options.hostname,
-    port: Number(options.port ?? 3306),
+    ...address,
+    // Without `_host`, a certificate is checked against "localhost" whenever the host is an IP address.
+    stream: () => Object.assign(createConnection(tcp), { _host: address.host }),
     user: options.username,
     password: options.password,
     connectTimeout: durationMillis(options['connect.timeout'] ?? '30s'),
     charset: 'UTF8MB4_GENERAL_CI',
     multipleStatements: true,
     supportBigNumbers: true,
-    enableKeepAlive: true,
-    keepAliveInitialDelay: 10_000,
     flags: ['-LOCAL_FILES', '-CLIENT_QUERY_ATTRIBUTES'],
   };
   try {

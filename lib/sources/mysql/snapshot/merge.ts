@@ -69,6 +69,15 @@ async function sendChunk(
     } as const;
     outbox.changes.push(mark === undefined ? change : { ...change, mark });
   }
+  for (const change of chunk.repeats.values()) {
+    outbox.changes.push({
+      ...change,
+      major,
+      minor: LAST_MINOR,
+      snapshot: true,
+      ...(mark !== undefined && { mark }),
+    });
+  }
   load.used = true;
   load.ranges = load.ranges.flatMap((range) => (range === chunk.range ? read.rest : range));
   state.loads.progress.rows += rows.length;

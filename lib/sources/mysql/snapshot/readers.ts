@@ -1,3 +1,4 @@
+import type { RowChange } from '../../../lanes/change.js';
 import { pause } from '../../../report/back-off.js';
 import { BinloomError } from '../../../report/errors.js';
 import { keyText } from '../../../values/key-text.js';
@@ -13,6 +14,7 @@ import { type ChunkRows, planChunk, planSplit, type RangeRead, rowLimit } from '
 import { chunkKey } from './chunk-sql.js';
 import { canSeeFloor, type Floor, guardedRead, READER_SET_UP } from './guarded-read.js';
 import { type KeyRange, type Load, WHOLE_TABLE } from './loads.js';
+import type { Touches } from './touched-keys.js';
 
 /** A read of one range, from when it is begun until the log reader deals with it. */
 export interface Chunk {
@@ -21,7 +23,9 @@ export interface Chunk {
   /** The table's, when the read began. */
   readonly version: number;
   /** Keys to leave out, beside those that `TouchedKeys` still has. */
-  forgotten: ReadonlySet<string>[];
+  readonly forgotten: Touches[];
+  /** Changes to send again after the rows, for touched keys that are not left out. */
+  readonly repeats: Map<string, RowChange>;
   /** A failure is not believed until the log reaches `high`: a statement on the way may explain it. */
   outcome?: { readonly high: LogPoint } & (
     | { readonly read: ChunkRows; readonly time: number }
@@ -35,13 +39,17 @@ const TOO_MANY_CONNECTIONS = [1040, 1203, 1226];
 /** Where the server cannot say what a `SELECT` sees, a logged transaction is given this long to commit. */
 const SETTLE_MILLIS = 1000;
 
-export function leaveOut(chunk: Chunk, read: ChunkRows, keySets: readonly ReadonlySet<string>[]): void {
-  if (keySets.length === 0) return;
+/** Takes the log's changes, older first, into account. */
+export function leaveOut(chunk: Chunk, read: ChunkRows, generations: readonly Touches[]): void {
   const { key } = chunk.load.shard.feed.running;
-  read.rows = read.rows.filter((row) => {
-    const text = keyText(row, key);
-    return !keySets.some((keys) => keys.has(text));
-  });
+  for (const touches of generations) {
+    read.rows = read.rows.filter((row) => {
+      const text = keyText(row, key);
+      const change = touches.get(text);
+      if (change) chunk.repeats.set(text, change);
+      return change === undefined || (change !== null && !read.failures.has(row));
+    });
+  }
 }
 
 /** Reads chunks on several connections. Each holds one chunk at a time, which bounds memory. */
@@ -62,8 +70,9 @@ export class Readers {
       for (const chunk of this.chunks) {
         const keys = keysOf(chunk.load);
         if (!keys) continue;
-        if (chunk.outcome && 'read' in chunk.outcome) leaveOut(chunk, chunk.outcome.read, [keys]);
-        else chunk.forgotten.push(keys);
+        chunk.forgotten.push(keys);
+        if (chunk.outcome && 'read' in chunk.outcome)
+          leaveOut(chunk, chunk.outcome.read, chunk.forgotten.splice(0));
       }
     };
   }
@@ -130,7 +139,7 @@ export class Readers {
       const range = toSplit || free[0];
       if (!range) continue;
       load.reading.add(range);
-      const chunk = { load, range, version: load.shard.table.version, forgotten: [] };
+      const chunk = { load, range, version: load.shard.table.version, forgotten: [], repeats: new Map() };
       this.chunks.add(chunk);
       return chunk;
     }

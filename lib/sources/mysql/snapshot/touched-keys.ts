@@ -1,11 +1,20 @@
+import type { RowChange } from '../../../lanes/change.js';
 import { keyText } from '../../../values/key-text.js';
-import type { Row } from '../../../values/types.js';
 import type { Load } from './loads.js';
 
 const MARGIN_MILLIS = 10_000;
 const MOST_KEYS = 100_000;
 
-type Generation = Map<Load, Set<string>>;
+/** By key text. The key's last change is kept only for a load that `foundsHistory`. */
+export type Touches = ReadonlyMap<string, RowChange | null>;
+
+type Generation = Map<Load, Map<string, RowChange | null>>;
+
+/** A temporal join needs a version at the epoch of every row, also of one that the log has sent already. */
+function foundsHistory({ again, shard }: Load): boolean {
+  const { dimension, columns } = shard.feed.running;
+  return dimension && !again && columns.some(({ kind, name }) => kind === 'metadata' && name === 'op_ts');
+}
 
 /**
  * The keys that the log has lately changed in tables that are being loaded. The log has sent their newest rows,
@@ -17,21 +26,22 @@ export class TouchedKeys {
   private count = 0;
   private since = Date.now();
   /** Told of keys as they are forgotten, for the chunks that are in flight. */
-  onForget: (keysOf: (load: Load) => ReadonlySet<string> | undefined) => void = () => {};
+  onForget: (keysOf: (load: Load) => Touches | undefined) => void = () => {};
 
-  add(load: Load, row: Row): void {
+  add(load: Load, change: RowChange): void {
     load.used = true;
     if (++this.count > MOST_KEYS || (this.count % 64 === 0 && Date.now() - this.since > MARGIN_MILLIS))
       this.age();
     let keys = this.newer.get(load);
     if (!keys) {
-      keys = new Set();
+      keys = new Map();
       this.newer.set(load, keys);
     }
-    keys.add(keyText(row, load.shard.feed.running.key));
+    keys.set(keyText(change.row, load.shard.feed.running.key), foundsHistory(load) ? change : null);
   }
 
-  of(load: Load): ReadonlySet<string>[] {
+  /** The older first. */
+  of(load: Load): Touches[] {
     return [this.older.get(load), this.newer.get(load)].filter((keys) => keys !== undefined);
   }
 
