@@ -45,7 +45,7 @@ export interface Clause {
   readonly rowNumber?: (call: Call) => Expr;
 }
 
-export function isAggregate(call: Call): boolean {
+function isAggregate(call: Call): boolean {
   return !call.over && AGGREGATES.includes(call.name);
 }
 
