@@ -10,15 +10,16 @@ const PAIR = { columns: 'id INT, n INT' };
 
 async function pairJob(shape = {}) {
   const db = await newDatabase(server);
-  await db.sql(`CREATE TABLE t (id INT PRIMARY KEY, n INT, pad VARCHAR(500)); INSERT INTO t (id, n) VALUES (1, 0);
+  await db.sql(`CREATE TABLE t (id INT PRIMARY KEY, n INT, pad VARCHAR(3000)); INSERT INTO t (id, n) VALUES (1, 0);
     CREATE TABLE noise (id INT) ENGINE MyISAM`);
   const job = await runningJob(db, { ...PAIR, ...shape });
   return { db, job, ids: async () => (await job.rows()).map(([id]) => id) };
 }
 
 const insert = (id: number) => `INSERT INTO t (id) VALUES (${id})`;
+/** 6,000 rows and 18 MB: more than capture holds in memory. */
 const insertMany = (from: number) =>
-  `INSERT INTO t SELECT ${from} + seq, 0, REPEAT('p', 500) FROM ${sequence(6000)}`;
+  `INSERT INTO t SELECT ${from} + seq, 0, REPEAT('p', 3000) FROM ${sequence(6000)}`;
 
 /** The server keeps a file while a connection reads it or its transactions are not yet durable. */
 function purgeOldLogs() {
@@ -103,7 +104,7 @@ describe('the position', () => {
 describe('the connection', () => {
   async function throughProxy(options = {}) {
     const db = await newDatabase(server);
-    await db.sql('CREATE TABLE t (id INT PRIMARY KEY, n INT, pad VARCHAR(500))');
+    await db.sql('CREATE TABLE t (id INT PRIMARY KEY, n INT, pad VARCHAR(3000))');
     const proxy = await startProxy(server);
     return { db, proxy, job: await runningJob({ ...db, server: proxy.server }, { ...PAIR, options }) };
   }
@@ -174,7 +175,18 @@ describe('rolled-back rows never count', () => {
     expect(job.lane.applied).toHaveLength(3);
   });
 
-  test('when the savepoint follows rows that were already sent', async ({ skip }) => {
+  test.for([
+    ['BEGIN; SAVEPOINT a', 'ROLLBACK TO a; COMMIT'],
+    ['BEGIN; CREATE TEMPORARY TABLE scratch (id INT)', 'ROLLBACK'],
+  ])('in a large transaction: %s ... %s', async ([begin, end], { skip }) => {
+    if (!server.mariadb) skip('with GTIDs MySQL refuses to mix engines');
+    const { db, job, ids } = await pairJob();
+    await db.sql(`${begin}; ${insertMany(10)}; ${UNSAFE}; ${end}; ${insert(5)}`);
+    expect(await ids()).toEqual([1, 5]);
+    expect(job.lane.applied).toHaveLength(2);
+  });
+
+  test('when the savepoint follows many rows that stay', async ({ skip }) => {
     if (!server.mariadb) skip('with GTIDs MySQL refuses to mix engines');
     const { db, job, ids } = await pairJob();
     await db.sql(

@@ -1,8 +1,9 @@
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { compileJob } from '../../lib/sql/compile.js';
 import { epochDayOf } from '../../lib/values/temporal.js';
 import { parseValue } from '../../lib/values/text.js';
+import { startS3StandIn } from '../../scripts/servers/s3-stand-in.js';
 import { useServers } from '../e2e/world.js';
 import { cdcTable, mysqlTable, postgresTable, realJob } from '../operators/real-job.js';
 import { COMMON_CASES, MARIADB_CASES } from './column-cases.js';
@@ -109,8 +110,12 @@ test('TRUNCATE stops the job where the sink had rows of its own', async () => {
 });
 
 test('a swap by gh-ost, and a row above the limits of Kinesis and DynamoDB, need no operator', async () => {
+  const s3 = await startS3StandIn();
+  onTestFinished(() => s3.stop());
   const columns = 'id INT, c INT, body STRING, PRIMARY KEY (id) NOT ENFORCED';
   const job = await realJob(servers, {
+    platform: 'aws',
+    env: { AWS_ENDPOINT_URL_S3: s3.endpoint },
     schema:
       'CREATE TABLE t (id INT PRIMARY KEY, body MEDIUMTEXT); INSERT INTO t VALUES (1, REPEAT("q", 700000))',
     job: [cdcTable('t', columns), postgresTable('outcome', columns), 'INSERT INTO outcome SELECT * FROM t;'],

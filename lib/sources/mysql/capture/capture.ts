@@ -232,8 +232,8 @@ export class Capture {
       const woken = this.wakeup.next();
       const events = stream.take() ?? [];
       await follower.follow(events);
-      await outbox.flush(follower.current !== null);
-      if (follower.started && !follower.current) {
+      await outbox.flush(false);
+      if (follower.started) {
         this.hasStreamed = true;
         if (outbox.ordinal > startedAt || follower.lagMillis === 0) this.failures = 0;
         if (state.waiting.length > 0 && !isBefore(outbox.point, joinAt)) await joinFeeds(link);

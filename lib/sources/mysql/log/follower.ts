@@ -30,9 +30,7 @@ export class Follower {
   started = false;
   lagMillis: number | null = null;
   /** The transaction of which some changes are out, and the rest are not. */
-  current: Transaction | null = null;
-  /** What was handed over of it before its end was seen. */
-  private early: { readonly tables: Set<TableName>; lastIndex: number } | null = null;
+  private current: Transaction | null = null;
   private sawStatement = false;
   private readonly lost = new WeakSet<KnownTable>();
   private readonly reader: TransactionReader;
@@ -67,9 +65,6 @@ export class Follower {
     const { outbox, facts } = this.link;
     for (const step of this.reader.read(events)) {
       switch (step.kind) {
-        case 'part':
-          await this.applyEarly(step.transaction, step.items);
-          break;
         case 'end':
           if (!this.applyPlain(step)) await this.applyEnd(step);
           this.current = null;
@@ -114,61 +109,39 @@ export class Follower {
   /** The usual transaction, which needs no waiting. False, having done nothing, for any other. */
   private applyPlain({ transaction, ending }: End): boolean {
     const { items } = transaction;
-    if (!items || this.early || ending.kind !== 'commit' || items.length > 32) return false;
+    if (!items || ending.kind !== 'commit' || items.length > 32) return false;
     if (!items.every((item) => item.kind === 'rows' && this.decoders.ready(item.map))) return false;
     for (const item of items as RowsItem[]) this.decode(this.decoders.ready(item.map)!, item, transaction);
     return true;
   }
 
-  private async applyEarly(transaction: Transaction, items: readonly Item[]): Promise<void> {
-    this.early ??= { tables: new Set(), lastIndex: 0 };
-    for (const item of items) if (item.kind === 'rows') this.early.tables.add(item.map);
-    this.early.lastIndex = items.at(-1)!.index;
-    await this.apply(items, transaction);
-  }
-
   private async applyEnd({ transaction, ending, time }: End): Promise<void> {
-    const { early, link } = this;
-    this.early = null;
+    if (ending.kind === 'xa-prepare') return this.prepared.add(ending.xid, transaction);
+    if (ending.kind === 'xa-rollback') return this.prepared.forget(ending.xid);
     this.current = transaction;
-    if (ending.kind === 'xa-prepare') this.prepared.add(ending.xid, transaction);
-    else if (ending.kind === 'xa-rollback') this.prepared.forget(ending.xid);
-    else if (ending.kind === 'commit') await this.applyHeld(transaction, transaction, early?.lastIndex ?? -1);
-    else {
-      const prepared = await this.prepared.take(ending.xid, transaction.start);
-      if (prepared) await this.applyHeld(prepared, transaction, -1, time);
-      else this.reload(link.state.catalog.all(), 'the rows of an XA transaction are no longer in the log');
-    }
-    if (early && transaction.undone.some(([from]) => from <= early.lastIndex)) {
-      this.reload(early.tables, 'a large transaction was rolled back after some of it was sent');
+    if (ending.kind === 'commit') return this.applyHeld(transaction, transaction);
+    const prepared = await this.prepared.take(ending.xid, transaction.start);
+    if (prepared) return this.applyHeld(prepared, transaction, time);
+    for (const table of this.link.state.catalog.all()) {
+      if (!table.dropped)
+        reloadTable(this.link, table, true, 'the rows of an XA transaction are no longer in the log');
     }
   }
 
-  private reload(names: Iterable<TableName>, cause: string): void {
-    for (const name of names) {
-      const table = this.link.state.catalog.get(name);
-      if (table && !table.dropped) reloadTable(this.link, table, true, cause);
-    }
-  }
-
-  /** Applies the rows of `held`, past index `after`, as part of `committing`. */
-  private async applyHeld(
-    held: Transaction,
-    committing: Transaction,
-    after: number,
-    time?: number,
-  ): Promise<void> {
+  /** Applies the items of `held` as part of `committing`. */
+  private async applyHeld(held: Transaction, committing: Transaction, time?: number): Promise<void> {
     const dated = (items: readonly Item[]) =>
       time === undefined ? items : items.map((item) => ({ ...item, time }));
     if (held.items) return this.apply(dated(held.items), committing);
-    for await (const steps of scanLog(this.link, held.start, { wants: this.wants, neverHold: true })) {
+    // Only its end could tell which of its rows count, so a large transaction is read twice.
+    await this.link.outbox.flush(false);
+    for await (const steps of scanLog(this.link, held.start, { wants: this.wants, inParts: true })) {
       for (const step of steps) {
         if (step.kind !== 'part' && step.kind !== 'end') continue;
-        const items = step.kind === 'part' ? step.items : (step.transaction.items ?? []);
-        await this.apply(
-          dated(items.filter((item) => item.index > after && !isUndone(held, item))),
-          committing,
-        );
+        // A stream that was opened by GTID leaves transactions out, so its idea of a start can be early.
+        if (held.gtid !== null && step.transaction.gtid !== held.gtid) continue;
+        const items = step.kind === 'part' ? step.items : step.transaction.items;
+        await this.apply(dated(items?.filter((item) => !isUndone(held, item)) ?? []), committing);
         if (step.kind === 'end') return;
       }
     }
@@ -178,9 +151,6 @@ export class Follower {
   private async apply(items: readonly Item[], transaction: Transaction): Promise<void> {
     const { link } = this;
     const { start } = transaction;
-    // Whole transactions go first, so that they are not held back with the open one.
-    if (!this.current) await link.outbox.flush(false);
-    this.current = transaction;
     for (const item of items) {
       if (link.outbox.isFull) await link.outbox.flush(true);
       if (item.kind === 'statement') {

@@ -74,7 +74,7 @@ export class LookAhead {
   }
 
   private async scan(from: LogPoint, until: LogPoint): Promise<LogPoint> {
-    for await (const steps of scanLog(this.server, from, { wants: () => false, neverHold: true })) {
+    for await (const steps of scanLog(this.server, from, { wants: () => false, inParts: true })) {
       for (const step of steps) {
         if (step.kind === 'part' || step.kind === 'end') {
           for (const item of step.kind === 'part' ? step.items : (step.transaction.items ?? [])) {

@@ -42,7 +42,7 @@ export type Item = RowsItem | StatementItem;
 export interface Transaction {
   readonly start: LogPoint;
   gtid: string | null;
-  /** What no `part` has handed over. Null if that was too much to hold: read it again, without `undone`. */
+  /** What no `part` has handed over. Null if that was too much to hold: read it again in parts, less `undone`. */
   items: Item[] | null;
   /** Ranges of row event indexes that were rolled back, each without its upper end. */
   readonly undone: [number, number][];
@@ -54,7 +54,7 @@ export type Ending =
   | { readonly kind: 'xa-prepare' | 'xa-commit' | 'xa-rollback'; readonly xid: string };
 
 export type Step =
-  /** The next items of a transaction that is too large to hold and has no savepoint so far. */
+  /** The next items of a large transaction, if the reader gives them `inParts`. */
   | { readonly kind: 'part'; readonly transaction: Transaction; readonly items: readonly Item[] }
   | ({
       readonly kind: 'end';
@@ -70,23 +70,24 @@ export type Step =
 export interface ReaderOptions {
   hasChecksums(): boolean;
   wants(name: TableName): boolean;
-  /** Gives `part`s for a large transaction even if it may yet be rolled back. */
-  readonly neverHold?: boolean;
+  /** Hands a large transaction over before its end shows what was rolled back. */
+  readonly inParts?: boolean;
 }
 
 interface OpenTransaction extends Transaction {
   /** Only a commit or rollback ends it. Otherwise its first statement does. */
   explicit: boolean;
-  /** It is XA or has a savepoint, so its rows may not count. */
-  tentative: boolean;
   heldBytes: number;
   nextIndex: number;
   savepoints: Map<string, number> | null;
 }
 
-const HELD_BYTES = 1 << 20;
+const HELD_BYTES = 16 << 20;
+const PART_BYTES = 1 << 20;
+/** What an item takes beside its event. */
+const ITEM_BYTES = 256;
 const MOST_TABLE_MAPS = 50_000;
-const MARIADB_FLAG = { standalone: 1, preparedXa: 0x40 } as const;
+const MARIADB_STANDALONE = 1;
 const COMMIT: Ending = { kind: 'commit' };
 
 /** The server writes these statements itself, always in this form. */
@@ -164,8 +165,7 @@ export class TransactionReader {
         if (end > event.length) this.offset = end - event.length;
         const open = this.begin();
         open.gtid = readGtid(type, event.readUInt32LE(5), body);
-        open.explicit = type === EVENT.mariadbGtid && !(body[12]! & MARIADB_FLAG.standalone);
-        open.tentative = type === EVENT.mariadbGtid && (body[12]! & MARIADB_FLAG.preparedXa) !== 0;
+        open.explicit = type === EVENT.mariadbGtid && !(body[12]! & MARIADB_STANDALONE);
         return;
       }
       case EVENT.query:
@@ -174,6 +174,8 @@ export class TransactionReader {
         return this.addQuery(readQuery(type, body), time, end);
       case EVENT.xaPrepare: {
         const { xid, onePhase } = readXaPrepare(body);
+        // Many may wait for their commit at once.
+        if (!onePhase && this.inside().heldBytes >= PART_BYTES) this.inside().items = null;
         return this.end(onePhase ? COMMIT : { kind: 'xa-prepare', xid }, time, end);
       }
       case EVENT.rotate:
@@ -216,7 +218,6 @@ export class TransactionReader {
       items: [],
       undone: [],
       explicit: false,
-      tentative: false,
       heldBytes: 0,
       nextIndex: 0,
       savepoints: null,
@@ -265,10 +266,11 @@ export class TransactionReader {
     const { items } = open;
     if (!items) return;
     items.push(item);
-    open.heldBytes += bytes;
-    if (open.heldBytes < HELD_BYTES) return;
+    open.heldBytes += bytes + ITEM_BYTES;
+    const { inParts } = this.options;
+    if (open.heldBytes < (inParts ? PART_BYTES : HELD_BYTES)) return;
     open.heldBytes = 0;
-    open.items = open.tentative && !this.options.neverHold ? null : [];
+    open.items = inParts ? [] : null;
     return open.items ? { kind: 'part', transaction: open, items } : undefined;
   }
 
@@ -293,14 +295,10 @@ export class TransactionReader {
         return open.explicit ? undefined : this.end(COMMIT, time, end);
       }
       case 'XA START':
-        open.tentative = true;
-        open.explicit = true;
-        return;
       case 'BEGIN':
         open.explicit = true;
         return;
       case 'SAVEPOINT':
-        open.tentative = true;
         open.savepoints ??= new Map();
         open.savepoints.set(name, open.nextIndex);
         return;
