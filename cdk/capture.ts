@@ -119,7 +119,7 @@ export class Capture extends Construct implements IConnectable {
       condition: ContainerDependencyCondition.SUCCESS,
     });
 
-    const { subnets } = vpc.selectSubnets(props.vpcSubnets);
+    const { subnets, internetConnectivityEstablished } = vpc.selectSubnets(props.vpcSubnets);
     this.service = new FargateService(this, 'Service', {
       cluster: this.cluster,
       taskDefinition: this.taskDefinition,
@@ -131,6 +131,7 @@ export class Capture extends Construct implements IConnectable {
       maxHealthyPercent: 200,
       circuitBreaker: { rollback: true },
     });
+    this.service.node.defaultChild!.node.addDependency(internetConnectivityEstablished);
     // Capture creates and inspects the sinks, so it must reach those too.
     allowInto(this.connections, [...sources, ...sinks], domains);
     warnOfLocalTables(this, share);

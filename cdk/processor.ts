@@ -54,6 +54,7 @@ const STREAM_READS = [
   'DescribeStream',
   'DescribeStreamSummary',
   'ListShards',
+  'ListStreams',
   'GetShardIterator',
   'GetRecords',
 ];

@@ -1,4 +1,4 @@
-import { RemovalPolicy, Stack, type StackProps } from 'aws-cdk-lib/core';
+import { Stack, type StackProps } from 'aws-cdk-lib/core';
 import type { Construct } from 'constructs';
 import type { Environment } from '../../lib/sql/connectors/reference-syntax.js';
 import { JobDefinition } from '../job-definition.js';
@@ -13,7 +13,7 @@ export class LocalStack extends Stack {
     super(scope, id, props);
     const { shards, ...inputs } = jobInputs(this, settings, env);
     const job = new JobDefinition(this, 'Job', inputs);
-    const storage = new JobStorage(this, 'Storage', { job, shards, removalPolicy: RemovalPolicy.DESTROY });
+    const storage = new JobStorage(this, 'Storage', { job, shards });
     new Processor(this, 'Processor', { storage });
   }
 }

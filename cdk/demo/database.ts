@@ -26,8 +26,7 @@ export class DemoDatabase extends Construct {
   constructor(scope: Construct, id: string, vpc: IVpc) {
     super(scope, id);
     this.instance = new DatabaseInstance(this, 'Instance', {
-      // With no minor version, RDS takes its current one.
-      engine: DatabaseInstanceEngine.mysql({ version: MysqlEngineVersion.of('8.4', '8.4') }),
+      engine: DatabaseInstanceEngine.mysql({ version: MysqlEngineVersion.VER_8_4_10 }),
       instanceType: new InstanceType('t4g.micro'),
       vpc,
       vpcSubnets: { subnetType: SubnetType.PRIVATE_WITH_EGRESS },

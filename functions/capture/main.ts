@@ -1,5 +1,6 @@
 import { messageOf } from '../../lib/report/errors.js';
 import { runJob } from '../../lib/runtime/run-job.js';
+import type { JobStatus } from '../../lib/runtime/status.js';
 import { compileJob } from '../../lib/sql/compile.js';
 import { openDeployed } from '../deployed.js';
 import { log } from '../telemetry.js';
@@ -14,16 +15,17 @@ async function capture(signal: AbortSignal): Promise<void> {
   const { notices, plan } = compileJob(source.sql, { file: source.file, env });
   // The endpoints from synthesis are those whose passwords point to Secrets Manager.
   const job = { ...config, notices, plan };
-  const onStatus = statusMetrics();
+  const publishStatus = statusMetrics();
+  let healthy = false;
 
-  // Health begins once the tables have been reached, so a deployment with a wrong address is rolled back.
-  let reached = false;
-  const onManifest = () => {
-    if (!reached) void reportHealth(platform.store, log, signal);
-    reached = true;
+  // Only a task that has reached its sources reports, so a deployment with a wrong address is rolled back.
+  const onStatus = (status: JobStatus) => {
+    if (status.sources.some(({ phase }) => phase === 'starting' || phase === 'reconnecting')) return;
+    publishStatus(status);
+    if (!healthy) void reportHealth(platform.store, log, signal);
+    healthy = true;
   };
-  const run = () =>
-    runJob({ ...deployed, job, signal, captureOnly: true, takeOver: true, onStatus, onManifest });
+  const run = () => runJob({ ...deployed, job, signal, captureOnly: true, takeOver: true, onStatus });
   log.info('Capture is starting.', { job: config.settings.name });
   await runWithStandby(run, platform.store, log, signal);
 }

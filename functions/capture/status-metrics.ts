@@ -4,14 +4,13 @@ import { publish } from '../telemetry.js';
 /** Often enough that no minute of an alarm goes without a sample. */
 const PUBLISH_MILLIS = 30_000;
 
-/** Publishes the worst lag seen since the last time. While a source is not connected, it stays silent. */
+/** Publishes the worst lag seen since the last time. */
 export function statusMetrics(): (status: JobStatus) => void {
   let worstLag = 0;
   let publishedAt = Number.NEGATIVE_INFINITY;
-  return ({ sources, lagMillis, gapMillis }) => {
+  return ({ lagMillis, gapMillis }) => {
     worstLag = Math.max(worstLag, lagMillis ?? 0);
-    const cutOff = sources.some(({ phase }) => phase === 'starting' || phase === 'reconnecting');
-    if (cutOff || performance.now() - publishedAt < PUBLISH_MILLIS) return;
+    if (performance.now() - publishedAt < PUBLISH_MILLIS) return;
     publish({ LagSeconds: worstLag / 1000, GapSeconds: gapMillis / 1000 });
     publishedAt = performance.now();
     worstLag = 0;

@@ -1,7 +1,6 @@
-import { once } from 'node:events';
-import { createServer, type IncomingMessage } from 'node:http';
-import type { AddressInfo } from 'node:net';
+import type { IncomingMessage } from 'node:http';
 import { buffer } from 'node:stream/consumers';
+import { serveHttp } from './http-stand-in.js';
 
 export interface S3StandIn {
   readonly endpoint: string;
@@ -45,22 +44,10 @@ function answer(buckets: S3StandIn['buckets'], { method, url }: IncomingMessage,
 /** A stand-in for S3, in memory: it makes buckets, and puts, gets and deletes objects. It checks no signature. */
 export async function startS3StandIn(): Promise<S3StandIn> {
   const buckets: S3StandIn['buckets'] = new Map();
-  const server = createServer((request, response) => {
-    buffer(request).then(
-      (body) => {
-        const [status, content] = answer(buckets, request, body);
-        response.writeHead(status).end(content);
-      },
-      () => response.destroy(),
-    );
+  const server = await serveHttp(async (request, response) => {
+    if (request.headers.expect) response.writeContinue();
+    const [status, content] = answer(buckets, request, await buffer(request));
+    response.writeHead(status).end(content);
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  return {
-    endpoint: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
-    buckets,
-    async stop() {
-      server.close().closeAllConnections();
-      await once(server, 'close');
-    },
-  };
+  return { endpoint: server.url, buckets, stop: server.halt };
 }

@@ -1,9 +1,11 @@
+import { existsSync } from 'node:fs';
 import { cp, readdir, symlink, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { runProgram } from '../../scripts/servers/run-program.js';
 
 const SOURCES = ['lib', 'cdk', 'functions', 'scripts', 'examples', 'docs'];
-const FILES = ['package.json', 'package-lock.json', 'tsconfig.json', 'cdk.json'];
+// With no lock file, the build never installs into the borrowed packages.
+const FILES = ['package.json', 'tsconfig.json', 'cdk.json'];
 
 /** What `npm test` tells its children about this checkout must not reach an npm that works elsewhere. */
 const inherited = Object.fromEntries(
@@ -21,9 +23,12 @@ export function cdk(cwd: string, args: readonly string[], env: Readonly<Record<s
     CDK_DOCKER: none,
     CDK_DISABLE_VERSION_CHECK: 'true',
   };
-  return runProgram('npx', ['--no', '--', 'cdk', '--no-notices', ...args], {
+  // The first run in a checkout builds it, as cdk.json asks. Once is enough.
+  const build = existsSync(join(cwd, 'dist/bundles')) ? ['--build', 'true'] : [];
+  return runProgram(join(cwd, 'node_modules/.bin/cdk'), ['--no-notices', ...build, ...args], {
     cwd,
     env: { ...signedOut, ...offline, ...env },
+    timeout: 400_000,
   });
 }
 

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
-import { createServer, request as httpRequest, type IncomingMessage } from 'node:http';
-import type { AddressInfo } from 'node:net';
+import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { buffer } from 'node:stream/consumers';
+import { serveHttp } from '../../scripts/servers/http-stand-in.js';
 
 export interface AwsReply {
   readonly status: number;
@@ -50,7 +50,8 @@ function callOf(request: IncomingMessage, body: Buffer, targets: Record<string, 
 
 /** One address in front of the emulators, by service. It records each call and lets a test answer or spoil it. */
 export async function startAwsProxy(targets: Record<string, string>) {
-  const server = createServer(async (request, response) => {
+  const server = await serveHttp(async (request, response) => {
+    if (request.headers.expect) response.writeContinue();
     try {
       const call = callOf(request, await buffer(request), targets);
       proxy.calls.push(call);
@@ -60,9 +61,8 @@ export async function startAwsProxy(targets: Record<string, string>) {
       response.destroy();
     }
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
   const proxy = {
-    endpoint: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
+    endpoint: server.url,
     calls: [] as AwsCall[],
     /** If it throws, the connection is cut. */
     answer: async (call: AwsCall): Promise<AwsReply> => call.forward(),
@@ -70,10 +70,7 @@ export async function startAwsProxy(targets: Record<string, string>) {
       proxy.calls = [];
       proxy.answer = (call) => call.forward();
     },
-    async stop() {
-      server.close().closeAllConnections();
-      await once(server, 'close');
-    },
+    stop: server.halt,
   };
   return proxy;
 }

@@ -27,7 +27,7 @@ export async function checkTableFormat(table: Table): Promise<void> {
     if (isNamed(error, 'ResourceNotFoundException')) {
       throw new BinloomError(
         `The DynamoDB table ${table.name} does not exist.`,
-        'Start the job with "binloom run --aws" or deploy it. If it is running, check the region and the stack name.',
+        'Start the job with "binloom run --aws". If it is deployed, give --stack NAME, and check the region.',
       );
     }
     if (isNamed(error, 'ValidationException')) {
