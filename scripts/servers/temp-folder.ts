@@ -11,7 +11,7 @@ export interface TempFolder {
 }
 
 // Input that ends without a line means that the owner died. Its servers get a moment to die too.
-const REMOVE_WHEN_TOLD = 'read -r _ || sleep 2; rm -rf "$1"';
+const REMOVE_WHEN_TOLD = 'read -r _ || sleep 2; for _ in 1 2 3 4 5; do rm -rf "$1" && break; sleep 2; done';
 
 /** A folder that goes away with this process, however that ends. */
 export async function tempFolder(name: string): Promise<TempFolder> {

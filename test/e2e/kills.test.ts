@@ -9,7 +9,7 @@ const servers = useServers();
 
 const KILLS = Number(process.env.BINLOOM_KILLS ?? 4);
 
-describe.each(SETUPS)('on $platform with $lanes lanes', (setup) => {
+describe.each(SETUPS)('on $platform with $lanes lanes', { timeout: 150_000 * KILLS }, (setup) => {
   test('each sink equals its query after SIGKILL at random moments under writes', async () => {
     const world = await createWorld(servers, {
       ...setup,
