@@ -39,7 +39,7 @@ function doubleOrder(value: number): string {
 }
 
 /** For values that are not null. */
-export function valueOrder(type: SqlType): (value: Value) => string {
+function valueOrder(type: SqlType): (value: Value) => string {
   switch (type.kind) {
     case 'CHAR':
     case 'VARCHAR':

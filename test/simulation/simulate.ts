@@ -50,8 +50,8 @@ export async function prepare(
   return { seed, queries, plan, history, answers };
 }
 
-/** With no rows left, a query may keep only temporal history, and what follows from rows that never go. */
-function leftoverState(manifest, partitions: string[]) {
+/** Operator state that must go with the rows: all but temporal history, and what follows from rows that stay. */
+function removableState(manifest, partitions: string[]) {
   return partitions.filter((partition) => {
     const [id, place, name] = partition.split('/');
     const query = manifest.queries.find((running) => running.id === id)?.query;
@@ -89,6 +89,7 @@ export async function simulate(
   let checkpoint = firstCheckpoint();
   let epoch = 0;
   let readers = 0;
+  const stateAtStops = [];
 
   /** Resolves once a capture task has checkpointed all up to `end`. The tasks that it replaced may live on. */
   function captureUpTo(end: number) {
@@ -142,13 +143,15 @@ export async function simulate(
       assert.deepEqual(sinks(), answers[stop]);
       while (readers > 0 || !invoker.isIdle()) await clock.pause(500);
       assert.deepEqual(sinks(), answers[stop]);
+      stateAtStops.push(removableState(manifest, services.partitions()));
       const lanes = anyLanes();
       if (end === history.log.length || lanes === manifest.lanes || random.chance(0.5)) continue;
       manifest = await saveManifest(store, withLanes(manifest, lanes));
       checkpoint = { ...checkpoint, sent: [] };
     }
-    assert.deepEqual(leftoverState(manifest, services.partitions()), []);
+    assert.deepEqual(stateAtStops.at(-1), []);
   }
 
   await repeatably(random.fork(), () => scheduler.run(main, MOST_EVENTS));
+  return { stateAtStops };
 }

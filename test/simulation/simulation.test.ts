@@ -70,6 +70,11 @@ test('the usual seeds use every kind of query, node and join', () => {
   );
 });
 
+test('the check that no state is left sees the state while there are rows', async () => {
+  const { stateAtStops } = await simulate(await prepare(postgres, 133));
+  expect(stateAtStops.map((partitions) => partitions.length > 0)).toEqual([true, true, false]);
+});
+
 describe.each([1, 2])('on %i lanes', (lanes) => {
   const select = `SELECT u.id AS k, CAST(COUNT(*) AS INT) AS j, CAST(SUM(t.n) AS INT) AS r, MAX(t.n) AS n, MIN(u.s) AS s
     FROM b t RIGHT JOIN c u ON t.r = u.id GROUP BY u.id`;
