@@ -19,7 +19,7 @@ import { Aws, Duration } from 'aws-cdk-lib/core';
 import { Construct } from 'constructs';
 import { HEALTH_FILE, JOB_FILE } from '../lib/platform/aws/deployment.js';
 import { acknowledge } from './acknowledge.js';
-import { assetFolder } from './asset-folder.js';
+import { withAssetFolder } from './asset-folder.js';
 import { bundleFolder } from './bundle-folder.js';
 import { allow, grantJob } from './grants.js';
 import type { JobShare } from './job-definition.js';
@@ -185,7 +185,11 @@ export class Capture extends Construct implements IConnectable {
   #addFetchContainer({ awsCliImage }: CaptureProps, share: JobShare): ContainerDefinition {
     const assets = [
       new Asset(this, 'Code', { path: join(bundleFolder('capture'), 'index.mjs') }),
-      new Asset(this, 'Job', { path: join(assetFolder(share.file), JOB_FILE) }),
+      withAssetFolder(
+        this,
+        { job: share.file },
+        (folder) => new Asset(this, 'Job', { path: join(folder, JOB_FILE) }),
+      ),
     ];
     const objects = assets.map(({ bucket, s3ObjectKey }) => bucket.arnForObjects(s3ObjectKey));
     allow(this.role, 's3', ['GetObject'], objects);

@@ -11,6 +11,7 @@ import { readJobFile } from '../lib/sql/job-file.js';
 import { checkEndpoint } from './endpoint-rules.js';
 import { extractTokens, TOKEN_VARIABLES } from './inline-tokens.js';
 import { refuseLiteralPasswords } from './password-rules.js';
+import { planningVariables } from './planning-variables.js';
 
 export interface JobSecret {
   readonly secret: ISecret;
@@ -94,6 +95,7 @@ export class JobDefinition extends Construct {
   readonly #source: NonNullable<JobFile['source']>;
   readonly #endpoints: readonly Endpoint[];
   readonly #variables: Readonly<Record<string, string>>;
+  readonly #forPlanning: Readonly<Record<string, string>>;
   readonly #secrets: Readonly<Record<string, JobSecret>>;
 
   constructor(scope: Construct, id: string, props: JobDefinitionProps) {
@@ -102,15 +104,24 @@ export class JobDefinition extends Construct {
     const { sql, tokens } = extractTokens(text);
     this.#source = { file: basename(file), sql };
     this.#secrets = props.secrets ?? {};
-    const variables = Object.entries({ AWS_REGION: Aws.REGION, ...props.variables, ...tokens }).filter(
-      ([name]) => !Object.hasOwn(this.#secrets, name),
-    );
+    for (const [name, given] of Object.entries(this.#secrets)) {
+      if (given?.secret) continue;
+      throw new UsageError(
+        `${this.node.path}: secrets.${name} has no secret.`,
+        'Give { secret, field }, with an ISecret.',
+      );
+    }
+    // Plain JavaScript may pass a port as a number, and a variable that was not set.
+    const variables = Object.entries({ AWS_REGION: Aws.REGION, ...props.variables, ...tokens })
+      .filter(([name, value]) => value !== undefined && !Object.hasOwn(this.#secrets, name))
+      .map(([name, value]) => [name, String(value)] as const);
     this.#variables = Object.fromEntries(variables);
     const known = Object.fromEntries(variables.filter(([, value]) => !Token.isUnresolved(value)));
 
     const job = compileJob(sql, { file, env: known });
     refuseTokensInQueries(job, file);
     this.settings = job.settings;
+    this.#forPlanning = planningVariables(sql, known);
     this.#endpoints = job.endpoints.map((endpoint) => withSecretReferences(endpoint, this.#secrets));
     refuseLiteralPasswords(this.#endpoints, known, file, sql);
     for (const [i, written] of job.endpoints.entries())
@@ -126,7 +137,7 @@ export class JobDefinition extends Construct {
     const endpoints = this.#endpoints.filter(
       ({ roles }) => half === 'capture' || roles.some((role) => role !== 'source'),
     );
-    const variables: Record<string, string> = {};
+    const variables: Record<string, string> = half === 'capture' ? { ...this.#forPlanning } : {};
     const environment: Record<string, string> = {};
     const secrets = new Set<ISecret | string>();
     for (const reference of endpoints.flatMap(({ options }) =>

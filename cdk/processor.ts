@@ -11,7 +11,7 @@ import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Duration, Token } from 'aws-cdk-lib/core';
 import { Construct } from 'constructs';
 import { UsageError } from '../lib/report/errors.js';
-import { assetFolder } from './asset-folder.js';
+import { withAssetFolder } from './asset-folder.js';
 import { bundleFolder } from './bundle-folder.js';
 import { allow, grantJob } from './grants.js';
 import type { JobShare } from './job-definition.js';
@@ -79,15 +79,21 @@ export class Processor extends Construct implements IConnectable {
       retention: props.logRetention ?? RetentionDays.ONE_MONTH,
       removalPolicy: storage.removalPolicy,
     });
-    this.function = nodeFunction(this, 'Function', {
-      description: `Applies the changes of the Binloom job ${storage.job.settings.name}`.slice(0, 256),
-      code: Code.fromAsset(assetFolder(share.file, bundleFolder('processor'))),
-      memorySize: props.functionMemory ?? 1024,
-      timeout,
-      logGroup: this.logGroup,
-      environment: { ...share.environment, ...storage.environment },
-      ...(vpc && { vpc, vpcSubnets: props.vpcSubnets, allowPublicSubnet: true }),
-    });
+    const createFunction = (folder: string) =>
+      nodeFunction(this, 'Function', {
+        description: `Applies the changes of the Binloom job ${storage.job.settings.name}`.slice(0, 256),
+        code: Code.fromAsset(folder),
+        memorySize: props.functionMemory ?? 1024,
+        timeout,
+        logGroup: this.logGroup,
+        environment: { ...share.environment, ...storage.environment },
+        ...(vpc && { vpc, vpcSubnets: props.vpcSubnets, allowPublicSubnet: true }),
+      });
+    this.function = withAssetFolder(
+      this,
+      { job: share.file, bundle: bundleFolder('processor') },
+      createFunction,
+    );
     this.role = this.function.role!;
     grantJob(this.role, 'processor', storage, share, domains);
     allow(this.role, 'kinesis', STREAM_READS, [storage.stream.streamArn]);

@@ -8,17 +8,7 @@ import { DemoStack } from '../demo/demo-stack.js';
 import { variablesOf } from './job-inputs.js';
 import { JobStack } from './job-stack.js';
 import { LocalStack } from './local-stack.js';
-import { AppSettings } from './settings.js';
-
-const NETWORK_SETTINGS = [
-  'vpc',
-  'subnets',
-  'endpoints',
-  'sources',
-  'sinks',
-  'domains',
-  'alarm-topic',
-] as const;
+import { AppSettings, AWS_ONLY_SETTINGS } from './settings.js';
 
 /** Two names never give one stack, where the second job would replace the first. */
 function stackNameOf(jobName: string): string {
@@ -35,7 +25,7 @@ export function addStack(app: App, env: Environment): Stack {
   if (file === undefined) {
     const fix = 'Give -c job=path/to/job.sql.';
     if (settings.flag('localstack')) throw new UsageError('The demo needs RDS, which LocalStack lacks.', fix);
-    settings.refuse([...NETWORK_SETTINGS, 'shards', 'var', 'secret'], 'for the demo', fix);
+    settings.refuse([...AWS_ONLY_SETTINGS, 'shards', 'var', 'secret'], 'for the demo', fix);
     return new DemoStack(app, named ?? 'binloom-demo');
   }
 
@@ -43,7 +33,7 @@ export function addStack(app: App, env: Environment): Stack {
     named ??
     stackNameOf(compileJob(readJobFile(file), { file, env: variablesOf(settings, env) }).settings.name);
   if (settings.flag('localstack')) {
-    settings.refuse(NETWORK_SETTINGS, 'on LocalStack', 'Leave it out.');
+    settings.refuse(AWS_ONLY_SETTINGS, 'on LocalStack', 'Leave it out.');
     return new LocalStack(app, id, settings, env);
   }
   // Only a look-up ties the stack to an account.

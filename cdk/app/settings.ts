@@ -2,19 +2,16 @@ import type { App } from 'aws-cdk-lib/core';
 import { UsageError } from '../../lib/report/errors.js';
 import { nearest } from '../../lib/sql/suggestion.js';
 
-const NAMES = [
-  'job',
-  'stack',
-  'localstack',
+export const AWS_ONLY_SETTINGS = [
   'vpc',
   'subnets',
   'endpoints',
   'sources',
   'sinks',
   'domains',
-  'shards',
   'alarm-topic',
 ] as const;
+const NAMES = ['job', 'stack', 'localstack', 'shards', ...AWS_ONLY_SETTINGS] as const;
 
 type Name = (typeof NAMES)[number];
 

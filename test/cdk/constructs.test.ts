@@ -283,6 +283,16 @@ describe('the SQL', () => {
     expect(halvesOf(synthesise()).lambda.Code.S3Key).toBe(lambda.Code.S3Key);
   });
 
+  test("takes the variables of its settings to capture, and not an unused table's password", () => {
+    const unused = `CREATE TABLE unused (id INT)
+      WITH ('connector' = 'jdbc', 'url' = 'jdbc:mysql://h/d', 'table-name' = 't', 'password' = '\${OLD}');`;
+    const { job } = shopWith(({ props }) => ({
+      ...withSql(`SET 'table.local-time-zone' = '\${ZONE}'; ${unused} ${SHOP_SQL}`),
+      variables: { ...props.variables, ZONE: 'Asia/Tokyo', OLD: 'hunter2' },
+    }));
+    expect(job.definition.share('capture').file.variables).toEqual({ ZONE: 'Asia/Tokyo' });
+  });
+
   test('may name a secret, which is granted by that name alone', () => {
     const model = stackModel(
       shopWith(() => withSql(SHOP_SQL.replaceAll('${MYSQL_PASSWORD}', '${secret:prod/mysql#password}')))
@@ -340,6 +350,11 @@ describe('the SQL', () => {
       'a table that a secret chooses',
       () => withSql(SHOP_SQL.replace("'table-name' = 'order_details'", "'table-name' = '${POSTGRES_USER}'")),
       /a secret decides which/,
+    ],
+    [
+      'a secret that is not there',
+      () => ({ secrets: { P: { secret: undefined! } } }),
+      /secrets\.P has no secret/,
     ],
     ['two texts', () => ({ sql: SHOP_SQL }), /either jobFile or sql/],
     ['a short timeout', () => ({ functionTimeout: Duration.seconds(10) }), /from 30 seconds/],

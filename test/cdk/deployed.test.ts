@@ -26,7 +26,7 @@ import { newApp } from './synthesis.js';
 
 vi.mock('../../cdk/bundle-folder.js', () => import('./fresh-bundles.js'));
 
-const SQL = `SET 'parallelism.default' = '2';
+const SQL = `SET 'parallelism.default' = '\${LANES}';
   SET 'execution.checkpointing.interval' = '500 ms';
   ${readFileSync(SHOP_JOB, 'utf8')}
   CREATE TABLE names (id INT, name STRING, PRIMARY KEY (id) NOT ENFORCED)
@@ -76,7 +76,7 @@ function synthesise(sql: string): StackModel {
     domainArn: DOMAIN_ARN,
     domainEndpoint: proxy.endpoint,
   });
-  const variables = { ...props.variables, SEARCH: proxy.endpoint };
+  const variables = { ...props.variables, SEARCH: proxy.endpoint, LANES: '2' };
   new BinloomJob(stack, 'Job', { ...props, jobFile: undefined, sql, variables, domains: [domain] });
   return stackModel(stack, [
     [/Endpoint\.Address$/, '127.0.0.1'],

@@ -31,7 +31,7 @@ async function listShards(client: KinesisClient, StreamName: string): Promise<Sh
 }
 
 /** Lambda gives a process one event at a time, and the time limit runs from its start. */
-function oneAtATime(handler: KinesisHandler, signal: AbortSignal): ShardReading['invoke'] {
+function invoker(handler: KinesisHandler, signal: AbortSignal): ShardReading['invoke'] {
   let last: Promise<unknown> = Promise.resolve();
   return (event: KinesisStreamEvent) => {
     const reply = last.then(() => {
@@ -58,7 +58,7 @@ export async function pollStream(
   const begin = async () => {
     const { StreamARN, StreamCreationTimestamp } = await describeStream(client, streamName);
     const positions = await ReadPositions.load(store, `${streamName}@${StreamCreationTimestamp?.getTime()}`);
-    return { ...polling, streamArn: StreamARN!, positions, invoke: oneAtATime(handler, signal), signal };
+    return { ...polling, streamArn: StreamARN!, positions, invoke: invoker(handler, signal), signal };
   };
   const reading = await persist('Opening the stream', begin, log, signal);
   if (!reading) return;
