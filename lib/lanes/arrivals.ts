@@ -85,7 +85,7 @@ export class Arrivals {
       else if (parked.size >= most) kept.push(frame);
       else {
         const { sender, id, prev } = frame;
-        const blob = await this.blobs.write(encodeFrame(frame.delivered.frame), false);
+        const blob = await this.blobs.write(encodeFrame(frame.delivered.frame));
         kept.push({ sender, id, prev, parked: { sender, id, prev, since: now, blob } });
         parked.add(name(frame));
       }

@@ -4,72 +4,86 @@ export function inRange(sort: string, { above, below }: StateRange): boolean {
   return (above === undefined || sort > above) && (below === undefined || sort < below);
 }
 
+/** One item, as the lane knows it. */
+export interface Slot {
+  readonly sort: string;
+  /** Undefined if it is known to be absent. */
+  value: unknown;
+  /** Its size in the store: 0 if it is not there, -1 if that is not known. */
+  stored: number;
+  /** Written in this step. */
+  dirty: boolean;
+}
+
 /** What a lane knows of one partition of state. */
 export class CachedPartition {
-  /** An undefined value is known to be absent. */
-  readonly items = new Map<string, unknown>();
-  /** Written in this step, each with whether the store may hold it. */
-  dirty: Map<string, boolean> | null = null;
-  /** Items that the store keeps out of line. */
-  large: Set<string> | null = null;
+  readonly slots = new Map<string, Slot>();
+  dirty: Slot[] | null = null;
+  /** Roughly what it takes of the heap. */
   bytes = 0;
-  private sorted: string[] | null = null;
-  private added: string[] = [];
+  private sorted: Slot[] | null = null;
+  private added: Slot[] | null = null;
 
   constructor(
     /** Its name in the store. */
     readonly name: string,
-    /** `items` holds all that there is. */
+    /** `slots` holds all that there is. */
     public complete: boolean,
   ) {}
 
-  knows(sort: string): boolean {
-    return this.complete || this.items.has(sort);
+  add(sort: string, value: unknown, stored: number): Slot {
+    const slot = { sort, value, stored, dirty: false };
+    this.slots.set(sort, slot);
+    this.added?.push(slot);
+    return slot;
   }
 
-  set(sort: string, value: unknown): void {
-    if (this.sorted && value !== undefined && this.items.get(sort) === undefined) this.added.push(sort);
-    if (value === undefined && this.complete) this.items.delete(sort);
-    else this.items.set(sort, value);
-  }
-
-  private liveKeys(): string[] {
-    if (!this.sorted) this.sorted = [...this.items.keys()].sort();
-    else if (this.added.length > 0 || this.sorted.length > 2 * this.items.size) {
+  /** A slot that has been dropped has no value, and is never used again. */
+  private inOrder(): Slot[] {
+    const bySort = (a: Slot, b: Slot) => (a.sort < b.sort ? -1 : 1);
+    if (this.slots.size <= 1) return [...this.slots.values()];
+    if (!this.sorted) this.sorted = [...this.slots.values()].sort(bySort);
+    else if (this.added!.length > 0 || this.sorted.length > 2 * this.slots.size) {
+      const isKept = (slot: Slot) => slot.value !== undefined || this.slots.get(slot.sort) === slot;
       // Two sorted runs, which the sort merges in one pass.
-      const merged = this.sorted.concat(this.added.sort()).sort();
-      this.sorted = merged.filter((sort, index) => sort !== merged[index - 1] && this.items.has(sort));
-      this.added = [];
+      this.sorted = this.sorted.concat(this.added!.sort(bySort)).filter(isKept).sort(bySort);
     }
+    this.added = [];
     return this.sorted;
   }
 
   /** Only for a complete partition. */
   page(range: StateRange): { entries: { sort: string; value: unknown }[]; more: boolean } {
-    const keys = this.items.size > 1 ? this.liveKeys() : [...this.items.keys()];
+    const slots = this.inOrder();
     const { above, below, descending, limit } = range;
     const start = descending
-      ? firstIndex(keys, (sort) => below !== undefined && sort >= below) - 1
-      : firstIndex(keys, (sort) => above === undefined || sort > above);
+      ? firstIndex(slots, (sort) => below !== undefined && sort >= below) - 1
+      : firstIndex(slots, (sort) => above === undefined || sort > above);
     const entries: { sort: string; value: unknown }[] = [];
-    for (let index = start; index >= 0 && index < keys.length; index += descending ? -1 : 1) {
-      const sort = keys[index]!;
+    for (let index = start; index >= 0 && index < slots.length; index += descending ? -1 : 1) {
+      const { sort, value } = slots[index]!;
       if (!inRange(sort, range)) break;
-      const value = this.items.get(sort);
       if (value === undefined) continue;
       if (entries.length === limit) return { entries, more: true };
       entries.push({ sort, value });
     }
     return { entries, more: false };
   }
+
+  /** Forgets an absent item, which a complete partition need not remember. */
+  drop(slot: Slot): void {
+    this.slots.delete(slot.sort);
+    // A partition that is no longer scanned must not gather the slots that come and go.
+    if (this.added && this.added.length > 2 * this.slots.size + 16) this.sorted = this.added = null;
+  }
 }
 
-function firstIndex(keys: readonly string[], reached: (sort: string) => boolean): number {
+function firstIndex(slots: readonly Slot[], reached: (sort: string) => boolean): number {
   let low = 0;
-  let high = keys.length;
+  let high = slots.length;
   while (low < high) {
     const middle = (low + high) >>> 1;
-    if (reached(keys[middle]!)) high = middle;
+    if (reached(slots[middle]!.sort)) high = middle;
     else low = middle + 1;
   }
   return low;

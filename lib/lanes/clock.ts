@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { pause } from '../report/back-off.js';
 
 export interface Clock {
@@ -6,4 +7,7 @@ export interface Clock {
   pause(millis: number, signal?: AbortSignal): Promise<void>;
 }
 
-export const systemClock: Clock = { now: () => Date.now(), pause };
+export const systemClock: Clock = {
+  now: () => Date.now(),
+  pause: (millis, signal) => (millis > 0 ? pause(millis, signal) : nextTurn()),
+};

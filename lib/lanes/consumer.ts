@@ -8,15 +8,16 @@ import type { LaneServices, StepLimits } from './services.js';
 import type { FrameConsumer } from './stream.js';
 
 export function defaultLimits(): StepLimits {
+  const heapBytes = getHeapStatistics().heap_size_limit;
   return {
     fewestWrites: 2000,
-    mostWrites: 32_000,
+    mostWrites: Math.min(256_000, heapBytes / 16_000),
     hardWrites: 64_000,
     hardBytes: 32_000_000,
     operatorRows: 10_000,
     operatorBytes: 8_000_000,
     parkedFrames: 500,
-    cacheBytes: getHeapStatistics().heap_size_limit / 4,
+    cacheBytes: heapBytes / 4,
   };
 }
 

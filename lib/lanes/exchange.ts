@@ -1,5 +1,13 @@
 import { approximateSize } from '../values/packing.js';
-import { encodeBody, encodeFrame, type FrameBody, type FrameId, NO_FRAME, type Section } from './frame.js';
+import {
+  encodeBody,
+  encodeFrame,
+  type FrameBody,
+  type FrameId,
+  fitsRecord,
+  NO_FRAME,
+  type Section,
+} from './frame.js';
 import type { LaneRecord } from './lane-record.js';
 import type { Manifest } from './manifest.js';
 import { PLAIN_FRAME_BYTES, type StreamRecord } from './stream.js';
@@ -15,7 +23,7 @@ function bodiesOf(sections: readonly Section[]): FrameBody[] {
   const divisible = sections.length > 1 || (first.kind === 'deltas' && first.rows.length > 1);
   if (!divisible || approximateSize(sections) < 4 * PLAIN_FRAME_BYTES) {
     const body = encodeBody(sections);
-    if (!divisible || body.compressed.length < PLAIN_FRAME_BYTES - 200) return [body];
+    if (!divisible || fitsRecord(body)) return [body];
   }
   if (sections.length > 1 || first.kind !== 'deltas') return halves(sections).flatMap(bodiesOf);
   const counts = halves(first.counts);
@@ -28,11 +36,12 @@ export function exchangeFrames(
   sender: number,
   before: LaneRecord['sent'],
   { layout, revision, lanes, firstEpoch }: Manifest,
+  local = false,
 ): { frames: StreamRecord[]; sent: LaneRecord['sent'] } {
   const sent = Object.fromEntries(Object.entries(before).filter(([, id]) => id[0] === firstEpoch));
   const frames: StreamRecord[] = [];
   for (const [lane, sections] of outbox) {
-    for (const body of bodiesOf(sections)) {
+    for (const body of local ? [encodeBody(sections, true)] : bodiesOf(sections)) {
       const prev = sent[lane] ?? NO_FRAME;
       const id: FrameId = [firstEpoch, prev[1] + 1];
       frames.push({ lane, lanes, data: encodeFrame({ layout, revision, lane, sender, id, prev, ...body }) });

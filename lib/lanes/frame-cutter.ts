@@ -1,14 +1,12 @@
 import type { Row } from '../values/types.js';
 import type { RowChange } from './change.js';
-import { encodeBody, type FrameBody, type Origin, type Section } from './frame.js';
+import { encodeBody, type FrameBody, fitsRecord, type Origin, type Section } from './frame.js';
 import type { Route } from './routing.js';
-import { PLAIN_FRAME_BYTES } from './stream.js';
 
 /** A frame ends at the first end of a transaction after this much. */
 export const USUAL_FRAME = { rows: 2000, bytes: 1_000_000 };
 /** A transaction within this, that also compresses into one record, is applied in one step. */
 export const LARGEST_FRAME = { rows: 20_000, bytes: 8_000_000 };
-const HEADER_BYTES = 200;
 
 export type Entry =
   | { readonly route: Route; readonly change: RowChange; readonly row: Row; readonly bytes: number }
@@ -20,7 +18,7 @@ function continuesTransaction(before: Entry, entry: Entry): boolean {
 }
 
 /** One lane's entries as frame bodies, cut between transactions wherever they fit. */
-export function cutFrames(entries: readonly Entry[]): FrameBody[] {
+export function cutFrames(entries: readonly Entry[], local = false): FrameBody[] {
   const bodies: FrameBody[] = [];
   let start = 0;
   let boundary = 0;
@@ -30,13 +28,13 @@ export function cutFrames(entries: readonly Entry[]): FrameBody[] {
     const limit = boundary === index ? USUAL_FRAME : LARGEST_FRAME;
     if (index > start && (index - start >= limit.rows || bytes >= limit.bytes)) {
       const end = boundary > start ? boundary : index;
-      bodies.push(...fitRecords(entries.slice(start, end)));
+      bodies.push(...fitRecords(entries.slice(start, end), local));
       start = end;
       bytes = entries.slice(end, index).reduce((sum, entry) => sum + entry.bytes, 0);
     }
     bytes += entries[index]!.bytes;
   }
-  return [...bodies, ...fitRecords(entries.slice(start))];
+  return [...bodies, ...fitRecords(entries.slice(start), local)];
 }
 
 function boundaryNearMiddle(entries: readonly Entry[]): number {
@@ -50,11 +48,11 @@ function boundaryNearMiddle(entries: readonly Entry[]): number {
   return middle;
 }
 
-function fitRecords(entries: readonly Entry[]): FrameBody[] {
-  const body = encodeBody(sectionsFrom(entries));
-  if (body.compressed.length <= PLAIN_FRAME_BYTES - HEADER_BYTES || entries.length === 1) return [body];
+function fitRecords(entries: readonly Entry[], local: boolean): FrameBody[] {
+  const body = encodeBody(sectionsFrom(entries), local);
+  if (fitsRecord(body) || entries.length === 1) return [body];
   const cut = boundaryNearMiddle(entries);
-  return [...fitRecords(entries.slice(0, cut)), ...fitRecords(entries.slice(cut))];
+  return [...fitRecords(entries.slice(0, cut), local), ...fitRecords(entries.slice(cut), local)];
 }
 
 function sectionsFrom(entries: readonly Entry[]): Section[] {

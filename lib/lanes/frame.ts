@@ -2,6 +2,7 @@ import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import { pack, unpack } from '../values/packing.js';
 import type { Row } from '../values/types.js';
 import { seal, unseal } from './format.js';
+import { PLAIN_FRAME_BYTES } from './stream.js';
 
 export type FrameId = readonly [epoch: number, n: number];
 
@@ -70,31 +71,47 @@ export interface FrameBody {
   /** How many rows it holds, and their size before compression, so that a step can be bounded unopened. */
   readonly rows: number;
   readonly bytes: number;
-  readonly compressed: Uint8Array;
+  readonly compressed: boolean;
+  readonly data: Uint8Array;
 }
 
 export interface Frame extends FrameHeader, FrameBody {}
 
 /** No sections make a heartbeat. */
-export function encodeBody(sections: readonly Section[]): FrameBody {
+export function encodeBody(sections: readonly Section[], local = false): FrameBody {
   const packed = pack(sections);
   const rows = sections.reduce((sum, section) => sum + ('rows' in section ? section.rows.length : 1), 0);
-  return { rows, bytes: packed.length, compressed: deflateRawSync(packed, { level: 1 }) };
+  return {
+    rows,
+    bytes: packed.length,
+    data: local ? packed : deflateRawSync(packed, { level: 1 }),
+    compressed: !local,
+  };
+}
+
+/** Leaves room for the header. */
+export function fitsRecord({ compressed, data }: FrameBody): boolean {
+  return !compressed || data.length <= PLAIN_FRAME_BYTES - 200;
 }
 
 export function sectionsOf(frame: FrameBody): Section[] {
-  return unpack<Section[]>(inflateRawSync(frame.compressed));
+  return unpack<Section[]>(
+    frame.compressed ? inflateRawSync(frame.data, { chunkSize: frame.bytes + 64 }) : frame.data,
+  );
 }
 
-type Fields = [number, number, number, number, FrameId, FrameId, number, number, Uint8Array];
+type Fields = [number, number, number, number, FrameId, FrameId, number, number, boolean, Uint8Array];
 
 export function encodeFrame(frame: Frame): Uint8Array {
-  const { layout, revision, lane, sender, id, prev, rows, bytes, compressed } = frame;
-  const fields: Fields = [layout, revision, lane, sender, id, prev, rows, bytes, compressed];
+  const { layout, revision, lane, sender, id, prev, rows, bytes, compressed, data } = frame;
+  const fields: Fields = [layout, revision, lane, sender, id, prev, rows, bytes, compressed, data];
   return seal('frame', fields, false);
 }
 
-export function decodeFrame(data: Uint8Array): Frame {
-  const [layout, revision, lane, sender, id, prev, rows, bytes, compressed] = unseal<Fields>('frame', data);
-  return { layout, revision, lane, sender, id, prev, rows, bytes, compressed };
+export function decodeFrame(sealed: Uint8Array): Frame {
+  const [layout, revision, lane, sender, id, prev, rows, bytes, compressed, data] = unseal<Fields>(
+    'frame',
+    sealed,
+  );
+  return { layout, revision, lane, sender, id, prev, rows, bytes, compressed, data };
 }

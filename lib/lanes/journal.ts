@@ -23,7 +23,7 @@ interface StoredJournal extends Omit<Journal, 'state'> {
   readonly large: readonly number[];
 }
 
-export function encodeJournal({ state, ...rest }: Journal): Uint8Array {
+export function encodeJournal({ state, ...rest }: Journal, compress: boolean): Uint8Array {
   const stored: StoredJournal = {
     ...rest,
     partitions: state.map(({ partition }) => partition),
@@ -31,7 +31,7 @@ export function encodeJournal({ state, ...rest }: Journal): Uint8Array {
     values: state.map(({ value }) => value),
     large: state.flatMap(({ replacesLarge }, index) => (replacesLarge ? [index] : [])),
   };
-  return seal('journal', stored);
+  return seal('journal', stored, compress);
 }
 
 export function decodeJournal(bytes: Uint8Array): Journal {

@@ -1,7 +1,7 @@
 import type { Blob } from './blob.js';
 import { seal, unseal } from './format.js';
 import type { FrameId } from './frame.js';
-import type { Store } from './store.js';
+import type { Store, StoreWrite } from './store.js';
 
 export interface ParkedFrame {
   readonly sender: number;
@@ -80,8 +80,16 @@ export async function loadLanes(store: Store, job: { layout: number; lanes: numb
   return (await Promise.all(names.map((name) => loadLane(store, name)))).map(({ record }) => record);
 }
 
-export function swapLane(store: Store, name: string, expected: number, record: LaneRecord): Promise<boolean> {
-  return store.swap(name, expected, seal('lane record', record));
+/** `writes` only for a store that has `swapWith`. */
+export function swapLane(
+  store: Store,
+  name: string,
+  expected: number,
+  record: LaneRecord,
+  writes?: readonly StoreWrite[],
+): Promise<boolean> {
+  const value = seal('lane record', record, !store.swapWith);
+  return writes ? store.swapWith!(name, expected, value, writes) : store.swap(name, expected, value);
 }
 
 export function blobsOf(record: LaneRecord): Blob[] {
@@ -91,6 +99,6 @@ export function blobsOf(record: LaneRecord): Blob[] {
 }
 
 /** From the clock, so that it also rises over new lanes, new state, and a step that was never committed. */
-export function nextVersion(record: LaneRecord, now: number): number {
+export function nextVersion(record: Pick<LaneRecord, 'version'>, now: number): number {
   return Math.max(record.version + 1, now * 1000);
 }

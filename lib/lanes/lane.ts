@@ -5,8 +5,7 @@ import { LEASE_MARGIN_MILLIS, Lease } from './lease.js';
 import type { Manifest } from './manifest.js';
 import type { LaneServices, StepReport } from './services.js';
 import { Shift } from './shift.js';
-import { StateCache } from './state-cache.js';
-import { Workspace } from './workspace.js';
+import { type ComputedStep, Workspace } from './workspace.js';
 
 const LEASE_WAITS = [20, 50, 100, 300, 500];
 /** The share of an invocation's time in which steps compute. The rest is for their writes. */
@@ -75,11 +74,7 @@ export class Lane {
       await shift.recover(manifest);
       const arrivals = new Arrivals(shift.record, delivered, shift.blobs, manifest.firstEpoch);
       const hasWork = () => shift.record.backlog !== null || arrivals.hasNext();
-      for (let more = hasWork(); more; ) {
-        const stateless = await this.step(shift, arrivals, manifest, until);
-        more = hasWork() && clock.now() < until;
-        if (more && stateless) await shift.save();
-      }
+      if (hasWork()) await this.runSteps(shift, arrivals, manifest, until);
       const unfinished = hasWork();
       if (!unfinished) await arrivals.park(limits.parkedFrames, clock.now());
       this.last = await shift.end(arrivals);
@@ -95,25 +90,51 @@ export class Lane {
     }
   }
 
-  private async step(shift: Shift, arrivals: Arrivals, manifest: Manifest, until: number): Promise<boolean> {
-    const { services, lane } = this;
-    const { clock, limits } = services;
-    const began = clock.now();
+  private async workspaceFor({ record, blobs }: Shift, manifest: Manifest): Promise<Workspace> {
     if (this.workspace?.scope.manifest.revision !== manifest.revision) {
-      const { backlog } = shift.record;
-      const scope = { lane, manifest, services, cache: new StateCache(services.store) };
-      this.workspace = new Workspace(scope, shift.record, backlog && (await shift.blobs.read(backlog)));
+      const { lane, services } = this;
+      const backlog = record.backlog && (await blobs.read(record.backlog));
+      this.workspace = new Workspace({ lane, manifest, services }, record, backlog);
     }
-    const step = await this.workspace.compute(shift.record, arrivals, { writes: this.stepWrites, until });
-    const refused = await shift.commit(step, arrivals, manifest);
-    this.workspace.scope.cache.shrinkTo(limits.cacheBytes * this.cacheShare());
+    return this.workspace;
+  }
 
-    const millis = clock.now() - began;
+  /** Each step is computed while the one before is written, and is committed only after it. */
+  private async runSteps(shift: Shift, arrivals: Arrivals, manifest: Manifest, until: number): Promise<void> {
+    const { clock, limits } = this.services;
+    const workspace = await this.workspaceFor(shift, manifest);
+    let writing = Promise.resolve();
+    try {
+      for (let more = true; more; ) {
+        const began = clock.now();
+        const step = await workspace.compute(arrivals, { writes: this.stepWrites, until });
+        const computeMillis = clock.now() - began;
+        workspace.scope.cache.shrinkTo(limits.cacheBytes * this.cacheShare());
+        await writing;
+        more = (step.backlog !== null || arrivals.hasNext()) && clock.now() < until;
+        writing = this.write(step, shift, manifest, computeMillis);
+        if (more && step.stateless) writing = writing.then(() => shift.save());
+        workspace.overlap(writing);
+      }
+    } finally {
+      await writing;
+    }
+  }
+
+  private async write(
+    step: ComputedStep,
+    shift: Shift,
+    manifest: Manifest,
+    computeMillis: number,
+  ): Promise<void> {
+    const { clock, limits } = this.services;
+    const began = clock.now();
+    const refused = await shift.commit(step, manifest);
+    const millis = computeMillis + clock.now() - began;
     if (millis > SLOW_STEP_MILLIS) this.stepWrites = Math.max(limits.fewestWrites, this.stepWrites / 2);
     else if (step.full && millis < QUICK_STEP_MILLIS)
       this.stepWrites = Math.min(limits.mostWrites, this.stepWrites * 2);
     this.report({ ...step.report, lettersAdded: step.report.lettersAdded + refused, millis, gapMillis: 0 });
-    return step.stateless;
   }
 
   private reportGap({ record }: StoredLane): void {

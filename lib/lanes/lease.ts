@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { checkDeadline } from '../report/back-off.js';
 import type { Clock } from './clock.js';
 import { type LaneRecord, loadLane, type StoredLane, swapLane } from './lane-record.js';
-import type { Store } from './store.js';
+import type { Store, StoreWrite } from './store.js';
 
 /** How long a lease outlasts the deadline of its writes, for requests in flight and unequal clocks. */
 export const LEASE_MARGIN_MILLIS = 10_000;
@@ -57,9 +57,9 @@ export class Lease {
     checkDeadline(this.deadline, this.options.clock.now());
   }
 
-  async commit(record: LaneRecord): Promise<void> {
+  async commit(record: LaneRecord, writes?: readonly StoreWrite[]): Promise<void> {
     const { revision } = this.stored;
-    if (!(await swapLane(this.options.store, this.name, revision, record))) {
+    if (!(await swapLane(this.options.store, this.name, revision, record, writes))) {
       throw new Error(`Another writer took ${this.name}.`);
     }
     this.stored = { revision: revision + 1, record };

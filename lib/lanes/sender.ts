@@ -144,7 +144,7 @@ export class Sender {
     const records: StreamRecord[] = [];
     for (const [lane, entries] of this.waiting.entries()) {
       if (entries.length === 0 && !this.heartbeats.has(lane)) continue;
-      for (const body of cutFrames(entries.splice(0))) {
+      for (const body of cutFrames(entries.splice(0), this.options.stream.local)) {
         const id: FrameId = [this.options.epoch, ++this.frames];
         const frame = { layout, revision, lane, sender: CAPTURE, id, prev: last[lane]!, ...body };
         records.push({ lane, lanes, data: encodeFrame(frame) });

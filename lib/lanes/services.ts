@@ -19,7 +19,7 @@ export interface StepLimits {
   /** A step takes no further frame once it has this many writes. It adapts between the two to the pace. */
   readonly fewestWrites: number;
   readonly mostWrites: number;
-  /** Beyond either of these a step stops even inside a frame, and leaves a backlog. */
+  /** A step stops even inside a frame, and leaves a backlog, at these writes from one frame or these bytes. */
   readonly hardWrites: number;
   readonly hardBytes: number;
   /** What one call of an operator may read or emit. */

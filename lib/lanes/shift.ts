@@ -48,30 +48,37 @@ export class Shift {
   }
 
   /** Returns the letters that the sinks added. */
-  async commit(step: ComputedStep, arrivals: Arrivals, manifest: Manifest): Promise<number> {
+  async commit(step: ComputedStep, manifest: Manifest): Promise<number> {
+    const { lease, blobs, services } = this;
     // A journal that the store still points to would be applied again over this step's newer rows.
-    if (step.stateless && this.lease.record.journal) await this.save();
+    if (step.stateless && lease.record.journal) await this.save();
     const previous = this.record;
-    const next = {
-      ...previous,
-      ...step.fields,
-      ...arrivals.fields(),
-      steps: previous.steps + 1,
-      backlog: null,
-    };
-    if (previous.backlog) this.spent.push(previous.backlog);
-    this.spent.push(...arrivals.takeSpent());
+    const next = { ...previous, ...step.fields, steps: previous.steps + 1, backlog: null };
+    this.spent.push(...step.spent, ...(previous.backlog ? [previous.backlog] : []));
     if (step.stateless) {
       // The sink is written first. If the cursors then fail to move, the frames come again and write the same.
       this.record = next;
       return this.apply(step.journal, manifest);
     }
-    this.lease.check();
-    const backlog = step.backlog && (await this.blobs.write(step.backlog, true));
-    const blob = await this.blobs.write(encodeJournal(step.journal), true);
-    this.record = { ...next, backlog, journal: { blob, stateWritten: 0 } };
-    await this.save();
-    return this.apply(step.journal, manifest);
+
+    const atomic = services.store.swapWith !== undefined;
+    const journal = atomic ? { ...step.journal, state: [] } : step.journal;
+    const stored = blobs.prepare(encodeJournal(journal, !atomic), true);
+    const backlog = step.backlog && blobs.prepare(step.backlog, true);
+    const parts = [...stored.writes, ...(backlog?.writes ?? [])];
+    this.record = {
+      ...next,
+      backlog: backlog?.blob ?? null,
+      journal: { blob: stored.blob, stateWritten: 0 },
+    };
+    lease.check();
+    if (atomic) {
+      await lease.commit(this.record, step.journal.state.concat(parts, blobs.removals(this.spent.splice(0))));
+    } else {
+      if (parts.length > 0) await services.store.write(parts, lease.deadline);
+      await this.save();
+    }
+    return this.apply(journal, manifest);
   }
 
   async save(): Promise<void> {

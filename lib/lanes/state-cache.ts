@@ -1,19 +1,27 @@
 import type { OperatorState, StateKey, StatePage, StateRange } from '../operators/operator.js';
 import { boundedKey } from '../values/key-text.js';
 import { approximateSize, pack, unpack } from '../values/packing.js';
-import { CachedPartition, inRange } from './cached-partition.js';
+import { CachedPartition, inRange, type Slot } from './cached-partition.js';
 import { PLAIN_VALUE_BYTES, type Store, type StorePage, type StoreWrite } from './store.js';
 
 /** What a cached item or partition costs in the heap, beside its packed size. */
-const ITEM_OVERHEAD = 160;
+const ITEM_OVERHEAD = 220;
 const HEAP_PER_BYTE = 3;
 const MOST_SKIPPED = 1000;
+/** Sizing every written value costs more than it tells, while they are small. */
+const SIZED_EVERY = 16;
+const SMALL_VALUE_BYTES = 1000;
+
+const heapBytesOf = (packedBytes: number) => ITEM_OVERHEAD + HEAP_PER_BYTE * packedBytes;
 
 interface Scope {
   readonly prefix: string;
   readonly partitions: Map<string, CachedPartition>;
   /** The cache has seen every write ever made under this prefix, so what it lacks does not exist. */
   whole: boolean;
+  /** Of the last value that was sized. */
+  valueBytes: number;
+  writes: number;
 }
 
 /** A lane's view of state: the store, under what it has read before and what this step has written. */
@@ -25,11 +33,17 @@ export class StateCache {
   writes = 0;
   bytes = 0;
 
-  constructor(private readonly store: Store) {}
+  constructor(private readonly store: Pick<Store, 'get' | 'scan'>) {}
 
   /** `isNew` says that the store holds nothing under the prefix for this lane. */
   scope(prefix: string, isNew = false): OperatorState {
-    const scope = this.scopes.get(prefix) ?? { prefix, partitions: new Map(), whole: isNew };
+    const scope = this.scopes.get(prefix) ?? {
+      prefix,
+      partitions: new Map(),
+      whole: isNew,
+      valueBytes: 0,
+      writes: 0,
+    };
     this.scopes.set(prefix, scope);
     return {
       get: (keys) => this.get(scope, keys),
@@ -54,26 +68,31 @@ export class StateCache {
     this.heapBytes += heapBytes;
   }
 
-  private remember(partition: CachedPartition, sort: string, stored: Uint8Array | undefined): void {
-    if (partition.items.has(sort) || partition.dirty?.has(sort)) return;
-    partition.set(sort, stored && unpack(stored));
+  private remember(partition: CachedPartition, sort: string, stored: Uint8Array | undefined): Slot {
+    const known = partition.slots.get(sort);
+    if (known) return known;
     const length = stored?.length ?? 0;
-    if (length > PLAIN_VALUE_BYTES) partition.large = (partition.large ?? new Set<string>()).add(sort);
     this.bytes += length;
-    this.charge(partition, ITEM_OVERHEAD + HEAP_PER_BYTE * length);
+    this.charge(partition, heapBytesOf(length));
+    return partition.add(sort, stored && unpack(stored), length);
   }
 
   private async get<T>(scope: Scope, keys: readonly StateKey[]): Promise<(T | undefined)[]> {
-    const partitions = keys.map((key) => this.partition(scope, key.partition));
-    const missing: number[] = [];
-    for (let i = 0; i < keys.length; i++) if (!partitions[i]!.knows(keys[i]!.sort)) missing.push(i);
-    if (missing.length > 0) {
-      const stored = await this.store.get(
-        missing.map((i) => ({ partition: partitions[i]!.name, sort: keys[i]!.sort })),
-      );
-      for (const [at, i] of missing.entries()) this.remember(partitions[i]!, keys[i]!.sort, stored[at]);
+    const values: unknown[] = new Array(keys.length);
+    const missing: { index: number; cached: CachedPartition; partition: string; sort: string }[] = [];
+    for (let index = 0; index < keys.length; index++) {
+      const { partition, sort } = keys[index]!;
+      const cached = this.partition(scope, partition);
+      const slot = cached.slots.get(sort);
+      values[index] = slot?.value;
+      if (!slot && !cached.complete) missing.push({ index, cached, partition: cached.name, sort });
     }
-    return keys.map((key, i) => partitions[i]!.items.get(key.sort) as T | undefined);
+    if (missing.length > 0) {
+      const stored = await this.store.get(missing);
+      for (const [at, { index, cached, sort }] of missing.entries())
+        values[index] = this.remember(cached, sort, stored[at]).value;
+    }
+    return values as (T | undefined)[];
   }
 
   private async scan<T>(scope: Scope, ranges: readonly StateRange[]): Promise<StatePage<T>[]> {
@@ -90,7 +109,7 @@ export class StateCache {
           ...range,
           partition: partition.name,
           // One more shows that a partition has ended, and this step may have deleted some.
-          limit: range.limit + 1 + Math.min(MOST_SKIPPED, partition.dirty?.size ?? 0),
+          limit: range.limit + 1 + Math.min(MOST_SKIPPED, partition.dirty?.length ?? 0),
         })),
       );
       unread = unread.flatMap((read, at) => {
@@ -114,45 +133,53 @@ export class StateCache {
     const covered = (sort: string) =>
       inRange(sort, range) && (end === undefined || (range.descending ? sort >= end : sort <= end));
     const sorts = new Set(stored.entries.map(({ sort }) => sort));
-    for (const sort of partition.dirty?.keys() ?? []) if (covered(sort)) sorts.add(sort);
-    const live = [...sorts].filter((sort) => partition.items.get(sort) !== undefined).sort();
+    for (const { sort } of partition.dirty ?? []) if (covered(sort)) sorts.add(sort);
+    const live = [...sorts].filter((sort) => partition.slots.get(sort)!.value !== undefined).sort();
     if (range.descending) live.reverse();
     return {
-      entries: live.slice(0, range.limit).map((sort) => ({ sort, value: partition.items.get(sort) })),
+      entries: live.slice(0, range.limit).map((sort) => ({ sort, value: partition.slots.get(sort)!.value })),
       more: stored.more || live.length > range.limit,
     };
   }
 
   private write(scope: Scope, { partition: name, sort }: StateKey, value: unknown): void {
     const partition = this.partition(scope, name);
-    const existed = partition.items.get(sort) !== undefined;
-    if (!partition.dirty) {
-      partition.dirty = new Map();
+    let slot = partition.slots.get(sort);
+    if (!slot) {
+      slot = partition.add(sort, value, partition.complete ? 0 : -1);
+      this.charge(partition, heapBytesOf(0));
+    }
+    slot.value = value;
+    if (slot.dirty) return;
+    slot.dirty = true;
+    if (partition.dirty) partition.dirty.push(slot);
+    else {
+      partition.dirty = [slot];
       this.dirty.push(partition);
     }
-    if (!partition.dirty.has(sort)) {
-      partition.dirty.set(sort, existed || !partition.knows(sort));
-      const size = approximateSize(value);
-      this.writes++;
-      this.bytes += size + sort.length;
-      if (!existed) this.charge(partition, ITEM_OVERHEAD + HEAP_PER_BYTE * size);
-    }
-    partition.set(sort, value);
+    this.writes++;
+    if (value === undefined) return;
+    if (scope.writes++ % SIZED_EVERY === 0 || scope.valueBytes > SMALL_VALUE_BYTES)
+      scope.valueBytes = approximateSize(value);
+    this.bytes += scope.valueBytes + sort.length;
   }
 
   /** Ends a step. The cache stays true only if these writes are then committed and made. */
   takeWrites(): StoreWrite[] {
     const writes: StoreWrite[] = [];
     for (const partition of this.dirty) {
-      for (const [sort, mayBeStored] of partition.dirty!) {
-        const item = partition.items.get(sort);
-        if (item === undefined && !mayBeStored) continue;
-        const value = item === undefined ? null : pack(item);
-        const replacesLarge = partition.large?.delete(sort) ?? false;
-        if (value && value.length > PLAIN_VALUE_BYTES) {
-          partition.large = (partition.large ?? new Set<string>()).add(sort);
+      for (const slot of partition.dirty!) {
+        const { sort, stored } = slot;
+        const value = slot.value === undefined ? null : pack(slot.value);
+        if (value || stored !== 0) {
+          writes.push({ partition: partition.name, sort, value, replacesLarge: stored > PLAIN_VALUE_BYTES });
         }
-        writes.push({ partition: partition.name, sort, value, replacesLarge });
+        slot.dirty = false;
+        slot.stored = value?.length ?? 0;
+        this.charge(partition, heapBytesOf(slot.stored) - heapBytesOf(Math.max(0, stored)));
+        if (value || !partition.complete) continue;
+        partition.drop(slot);
+        this.charge(partition, -heapBytesOf(0));
       }
       partition.dirty = null;
     }

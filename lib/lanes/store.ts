@@ -24,7 +24,7 @@ export interface Revised {
   readonly value: Uint8Array;
 }
 
-/** A job's durable state. Every read is strongly consistent, and no write is atomic with another. */
+/** A job's durable state. Every read is strongly consistent, and no write need be atomic with another. */
 export interface Store {
   /** Any number of keys, repeats allowed. */
   get(keys: readonly StoreKey[]): Promise<(Uint8Array | undefined)[]>;
@@ -39,6 +39,16 @@ export interface Store {
    * still returns true.
    */
   swap(name: string, expected: number, value: Uint8Array): Promise<boolean>;
+  /**
+   * A `swap` that makes `writes` too, all or nothing. A store that has it is on a local disk, where a step's
+   * state needs no journal and compression costs more than it saves.
+   */
+  swapWith?(
+    name: string,
+    expected: number,
+    value: Uint8Array,
+    writes: readonly StoreWrite[],
+  ): Promise<boolean>;
   /** Deletes every keyed item whose partition starts with a prefix. Slow and rare. */
   removePartitions(prefixes: readonly string[], signal?: AbortSignal): Promise<void>;
 }

@@ -11,6 +11,8 @@ export interface StreamRecord {
 
 /** Carries frames at least once, in any order. */
 export interface Stream {
+  /** It is on a local disk: frames are not worth compressing, and a record may be of any size. */
+  readonly local?: boolean;
   /**
    * Resolves once every record is durable, retrying throttles, but starts no request after `deadline`.
    * It should keep a lane's records in order where it can, because an early frame costs a write.

@@ -44,7 +44,7 @@ test('only a transaction that fits no frame is cut', () => {
 test('rows that do not compress are parted, between transactions, until each frame fits a record', () => {
   const bodies = cutFrames(transactions([3, 8], () => randomBytes(100_000)));
   expect(bodies.map(transactionsOf)).toEqual([[0], [1]]);
-  expect(bodies.filter(({ compressed }) => compressed.length > PLAIN_FRAME_BYTES)).toEqual([]);
+  expect(bodies.filter(({ data }) => data.length > PLAIN_FRAME_BYTES)).toEqual([]);
 });
 
 test('a single row larger than a record travels alone and whole', () => {

@@ -9,8 +9,8 @@ import { persist } from '../persist.js';
 import { WakeUp } from '../wake-up.js';
 
 /** Capture waits while the queue holds more than this. */
-export const QUEUE_BYTES = 8_000_000;
-const BATCH_BYTES = 2_000_000;
+export const QUEUE_BYTES = 48_000_000;
+const BATCH_BYTES = 24_000_000;
 const BATCH_FRAMES = 5_000;
 /** How soon the work of another process is noticed. */
 const POLL_MILLIS = 200;
@@ -26,6 +26,7 @@ interface PageCounts {
 
 /** The frames of all lanes, oldest first. A frame is removed once it has been applied. */
 export class FrameQueue implements Stream {
+  readonly local = true;
   readonly #frames: Database<Uint8Array, FrameKey>;
   readonly #writer = randomInt(2 ** 47);
   readonly #filled = new WakeUp();

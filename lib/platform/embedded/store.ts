@@ -1,5 +1,5 @@
 import type { Database, RangeOptions, RootDatabase } from 'lmdb';
-import type { Store, StorePage } from '../../lanes/store.js';
+import type { Store, StorePage, StoreWrite } from '../../lanes/store.js';
 import type { StateRange } from '../../operators/operator.js';
 import { checkDeadline } from '../../report/back-off.js';
 import { PAGE_BYTES } from '../limits.js';
@@ -34,6 +34,21 @@ export function embeddedStore(root: RootDatabase): Store {
   const items: Items = root.openDB({ name: 'items', encoding: 'binary' });
   const records: Items = root.openDB({ name: 'records', encoding: 'binary', useVersions: true });
 
+  function enqueue(writes: readonly StoreWrite[]): void {
+    for (const { partition, sort, value } of writes) {
+      if (value === null) items.remove(partition + SEPARATOR + sort);
+      else items.put(partition + SEPARATOR + sort, value);
+    }
+  }
+
+  async function swapWith(name: string, expected: number, value: Uint8Array, writes: readonly StoreWrite[]) {
+    const put = () => {
+      records.put(name, value, expected + 1);
+      enqueue(writes);
+    };
+    return expected === 0 ? records.ifNoExists(name, put) : records.ifVersion(name, expected, put);
+  }
+
   return {
     async get(keys) {
       items.resetReadTxn();
@@ -48,12 +63,7 @@ export function embeddedStore(root: RootDatabase): Store {
     async write(writes, deadline) {
       if (writes.length === 0) return;
       checkDeadline(deadline);
-      await items.batch(() => {
-        for (const { partition, sort, value } of writes) {
-          if (value === null) items.remove(partition + SEPARATOR + sort);
-          else items.put(partition + SEPARATOR + sort, value);
-        }
-      });
+      await items.batch(() => enqueue(writes));
     },
 
     async load(name) {
@@ -62,10 +72,8 @@ export function embeddedStore(root: RootDatabase): Store {
       return entry && { revision: entry.version!, value: entry.value };
     },
 
-    async swap(name, expected, value) {
-      const put = () => records.put(name, value, expected + 1);
-      return expected === 0 ? records.ifNoExists(name, put) : records.ifVersion(name, expected, put);
-    },
+    swap: (name, expected, value) => swapWith(name, expected, value, []),
+    swapWith,
 
     async removePartitions(prefixes, signal) {
       for (const prefix of prefixes) {
