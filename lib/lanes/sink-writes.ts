@@ -4,7 +4,7 @@ import { BinloomError } from '../report/errors.js';
 import { boundedKey, bucketOf, keyText, pick } from '../values/key-text.js';
 import { approximateSize } from '../values/packing.js';
 import type { Row } from '../values/types.js';
-import type { Letter } from './letters.js';
+import { type Letter, readLetters } from './letters.js';
 import type { RunningQuery } from './manifest.js';
 import type { LaneServices } from './services.js';
 import type { SinkScan, SinkWrite } from './sink.js';
@@ -90,20 +90,32 @@ export class SinkWrites implements SinkOutput {
       from,
       limit: this.services.limits.operatorRows,
     });
-    const own = page.rows
+    const rows = page.next === null ? page.rows.concat(await this.refusedRows(where)) : page.rows;
+    const own = rows
       .map((row) => ({ id: keyText(row, keyColumns), key: pick(row, keyColumns) }))
       .filter(({ id }) => ownsBucket(bucketOf(id)));
     const marked = keep === null ? [] : await this.marks(keep).get(own.map(({ id }) => markKey(id)));
     const stale = own.filter((_, index) => !marked[index]);
-    if (stale.length > 0 && !sweep.ownRows && !this.maySweep()) return null;
+    if (stale.length > 0 && !this.maySweep(sweep.ownRows)) return null;
     for (const { id, key } of stale) this.write(id, key, null, null);
     return page.next === null ? null : { ...sweep, from: page.next };
   }
 
-  private maySweep(): boolean {
+  /** They are not in the sink, but must be swept like its rows, or a replay would bring them back. */
+  private async refusedRows(where: SinkScan['where']): Promise<Row[]> {
+    const rows: Row[] = [];
+    if (this.running.query.kind !== 'copy') return rows;
+    for await (const { letter } of readLetters(this.services.store, this.running.id)) {
+      const row = letter.write?.row;
+      if (row && where.every(({ column, value }) => row[column] === value)) rows.push(row);
+    }
+    return rows;
+  }
+
+  private maySweep(ownRows: boolean): boolean {
     const { query, ownsSink } = this.running;
     const exclusive = this.services.connections.exclusive(query);
-    if (exclusive ?? ownsSink) return true;
+    if (exclusive ?? (ownRows || ownsSink)) return true;
     const problem = `Table ${query.sink.endpoint.name} holds rows that the query no longer gives, or never gave.`;
     if (exclusive === false) {
       this.services.warnOnce(`${problem} They stay, because 'sink.exclusive' is 'false'.`);
