@@ -15,7 +15,7 @@ import type { Result } from './result.js';
 import { writeSteadily } from './steady-writes.js';
 
 const SECONDS = 10;
-const IDLE_SECONDS = 60;
+const IDLE_SECONDS = 30;
 const DIMENSION_ROWS = 200;
 
 const QUERIES = {
@@ -129,8 +129,12 @@ export async function benchBilling(): Promise<Result[]> {
       const idle = meter.take();
       await capture.stop();
       results.push(
-        { work: 'Idle capture', unit: 'write units a minute', ours: [idle.otherWriteUnits] },
-        { work: 'Idle capture', unit: 'read units a minute', ours: [idle.readUnits] },
+        {
+          work: 'Idle capture',
+          unit: 'write units a minute',
+          ours: [(idle.otherWriteUnits * 60) / IDLE_SECONDS],
+        },
+        { work: 'Idle capture', unit: 'read units a minute', ours: [(idle.readUnits * 60) / IDLE_SECONDS] },
       );
     }
     await close();

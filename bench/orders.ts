@@ -27,6 +27,15 @@ const CITIES = words(
   'Manchester Rotterdam Gothenburg Marseille Barcelona Stuttgart Edinburgh Ljubljana Copenhagen Thessaloniki Bratislava Luxembourg',
 );
 
+const NOTES = [
+  'leave it with a neighbour',
+  'ring twice and wait',
+  'side door, by the garage',
+  'call ahead before delivery',
+  'reception on the first floor',
+  'parcel locker in the lobby',
+];
+
 /** A whole number below `bound`, from a fixed seed. */
 export function dice(seed = 1): (bound: number) => number {
   let state = seed;
@@ -51,7 +60,7 @@ export function makeOrder(id: number, roll: (bound: number) => number) {
       .slice(0, 23)
       .replace('T', ' '),
     email: `${one(GIVEN)}.${one(FAMILY)}${roll(100)}@${one(DOMAINS)}`,
-    address: `Flat ${1 + roll(40)}, ${1 + roll(300)} ${one(STREETS)} ${one(KINDS)}, ${10_000 + roll(90_000)} ${one(CITIES)}, Europe`,
+    address: `Flat ${1 + roll(40)}, ${1 + roll(300)} ${one(STREETS)} ${one(KINDS)}, ${10_000 + roll(90_000)} ${one(CITIES)}, ${one(NOTES)}`,
   };
 }
 

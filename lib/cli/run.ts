@@ -1,6 +1,7 @@
 import { type Command, Option } from 'commander';
 import { UsageError } from '../report/errors.js';
 import type { JobStatus } from '../runtime/status.js';
+import { startLaneThread } from './lane-thread.js';
 import { portNumber } from './option-values.js';
 import { onTerminal, showProgress, switchToJson } from './output.js';
 import { progressLines, progressLogger } from './progress.js';
@@ -43,16 +44,23 @@ async function run(
   { untilCaughtUp, captureOnly, takeOver, ...flags }: RunFlags,
 ): Promise<void> {
   const { job, platform, signal } = session;
-  const { runJob } = await import('../runtime/run-job.js');
   const page = flags.ui
     ? await (await import('./ui/page-host.js')).hostPage(session, flags.uiPort)
     : undefined;
   const log = page?.monitor.log ?? session.log;
   const progress = progressReporter(session);
   log.info(`Running ${job.settings.name}, with its state in ${platform.description}.`);
+  // A thread cannot tell when standard output has been closed, so a job that prints runs without one.
+  const { folder } = platform;
+  const threaded = folder !== undefined && !job.endpoints.some(({ connector }) => connector === 'print');
+  const lanes = threaded ? startLaneThread({ folder, config: job }, log, page?.monitor.onStep) : undefined;
   try {
+    const { runJob } = await import('../runtime/run-job.js');
     await runJob({
       ...session,
+      platform: lanes
+        ? { ...platform, consume: (_, stop) => platform.consume(lanes.consume, stop) }
+        : platform,
       log,
       untilCaughtUp,
       captureOnly,
@@ -70,6 +78,7 @@ async function run(
     throw error;
   } finally {
     showProgress([]);
+    await lanes?.close();
     await page?.close();
   }
   if (untilCaughtUp && signal.aborted) {

@@ -2,7 +2,7 @@ import type { Row } from '../values/types.js';
 
 /**
  * Where a change stands in its track: a log, partition or file that is read in order. `(major, minor)` are
- * safe integers that rise with each change of one feed, and are the same when the track is read again.
+ * safe whole numbers that rise with each change of one feed, and are the same when the track is read again.
  * A lane skips what is at or below the last position it applied, so a source that cannot promise the same
  * numbers (after a failover, say) moves to a track with a new name.
  */

@@ -83,6 +83,7 @@ class ChangeRun {
     rows: [] as Row[],
   };
   private major = 0;
+  private minor = 0;
 
   add({ query, feed }: Route, change: RowChange, row: Row): void {
     const { origins, tags, majors, minors, rows } = this.section;
@@ -99,8 +100,9 @@ class ChangeRun {
     if (index < 0) index = origins.push({ query, feed, track, rewinds, mark }) - 1;
     tags.push(2 * index + (change.kind === 'delete' ? 1 : 0));
     majors.push(change.major - this.major);
-    minors.push(change.minor);
+    minors.push(change.minor - this.minor);
     rows.push(row);
     this.major = change.major;
+    this.minor = change.minor;
   }
 }

@@ -1,5 +1,6 @@
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import { pack, unpack } from '../values/packing.js';
+import { fromColumns, type PackedColumn, toColumns } from '../values/row-columns.js';
 import type { Row } from '../values/types.js';
 import { seal, unseal } from './format.js';
 import { PLAIN_FRAME_BYTES } from './stream.js';
@@ -31,7 +32,7 @@ export type Section =
       readonly origins: readonly Origin[];
       /** For each row: twice its origin's index, plus one for a delete. */
       readonly tags: readonly number[];
-      /** For each row: its major position less the previous row's, which compresses well. */
+      /** For each row: its position less the previous row's, which compresses well. */
       readonly majors: readonly number[];
       readonly minors: readonly number[];
       readonly rows: readonly Row[];
@@ -77,9 +78,33 @@ export interface FrameBody {
 
 export interface Frame extends FrameHeader, FrameBody {}
 
+type Changes = Extract<Section, { kind: 'changes' }>;
+
+/** The rows of changes are stored as one table for each origin. */
+type StoredSection =
+  | Exclude<Section, Changes>
+  | (Omit<Changes, 'rows'> & {
+      readonly tables: readonly (readonly [rows: number, columns: PackedColumn[]])[];
+    });
+
+function storedForm(section: Section): StoredSection {
+  if (section.kind !== 'changes') return section;
+  const { rows, ...rest } = section;
+  const tables = section.origins.map((): Row[] => []);
+  for (let index = 0; index < rows.length; index++) tables[section.tags[index]! >> 1]!.push(rows[index]!);
+  return { ...rest, tables: tables.map((table) => [table.length, toColumns(table)]) };
+}
+
+function sectionFrom(stored: StoredSection): Section {
+  if (stored.kind !== 'changes') return stored;
+  const { tables, ...rest } = stored;
+  const unread = tables.map(([count, columns]) => fromColumns(columns, count).reverse());
+  return { ...rest, rows: stored.tags.map((tag) => unread[tag >> 1]!.pop()!) };
+}
+
 /** No sections make a heartbeat. */
 export function encodeBody(sections: readonly Section[], local = false): FrameBody {
-  const packed = pack(sections);
+  const packed = pack(sections.map(storedForm));
   const rows = sections.reduce((sum, section) => sum + ('rows' in section ? section.rows.length : 1), 0);
   return {
     rows,
@@ -95,9 +120,8 @@ export function fitsRecord({ compressed, data }: FrameBody): boolean {
 }
 
 export function sectionsOf(frame: FrameBody): Section[] {
-  return unpack<Section[]>(
-    frame.compressed ? inflateRawSync(frame.data, { chunkSize: frame.bytes + 64 }) : frame.data,
-  );
+  const packed = frame.compressed ? inflateRawSync(frame.data, { chunkSize: frame.bytes + 64 }) : frame.data;
+  return unpack<StoredSection[]>(packed).map(sectionFrom);
 }
 
 type Fields = [number, number, number, number, FrameId, FrameId, number, number, boolean, Uint8Array];

@@ -47,11 +47,13 @@ function takeChanges(section: Section & { kind: 'changes' }, findRun: FindRun): 
   });
   let taken = 0;
   let major = 0;
+  let minor = 0;
   for (let index = 0; index < rows.length; index++) {
     const tag = tags[index]!;
     const target = targets[tag >> 1];
     major += majors[index]!;
-    if (!target || !advanceTo(target.position, target.origin, major, minors[index]!)) continue;
+    minor += minors[index]!;
+    if (!target || !advanceTo(target.position, target.origin, major, minor)) continue;
     const { feed, mark } = target.origin;
     target.run.changesOf(feed).push({ row: rows[index]!, deleted: (tag & 1) === 1, mark });
     taken++;

@@ -6,6 +6,8 @@ export interface Platform {
   readonly stream: Stream;
   /** How long capture gathers changes for a frame, unless the job says. */
   readonly batchWindowMillis: number;
+  /** The embedded platform's, which another thread may open too. */
+  readonly folder?: string;
   /** For messages: the folder, or the stream and table. */
   readonly description: string;
   /**

@@ -34,6 +34,7 @@ export async function openEmbedded({ folder, log, exclusive }: EmbeddedOptions):
     store,
     stream: queue,
     batchWindowMillis: 20,
+    folder,
     description: folder,
     async consume(consumer, signal) {
       if (!claim) throw new Error('Only the process that holds the state folder may consume its frames.');

@@ -6,7 +6,7 @@ import type { Row, Value } from '../../values/types.js';
 import { RowError } from './row-error.js';
 
 /** Large enough to hide the round trip, and small enough to build one while the server runs another. */
-const USUAL_CHARACTERS = 128_000;
+const USUAL_CHARACTERS = 256_000;
 
 function tooLarge(table: BoundTable, row: Row, bytes: number, limit: number): RowError {
   const sizes = row.map(approximateSize);
@@ -28,7 +28,10 @@ export function* mysqlUpserts(table: BoundTable, rows: readonly Row[], limit: nu
   const usual = Math.min(USUAL_CHARACTERS, room / 3);
   const types = columns.map(({ type }) => type);
 
-  let tuples = '';
+  // Joined here, while the server is busy. A string made by `+` would be flattened only as it is sent.
+  const statement = (tuples: readonly string[]) => ({ sql: [head, tuples.join(','), tail].join('') });
+  let tuples: string[] = [];
+  let length = 0;
   for (const row of rows) {
     let tuple = `(${literal(row[0] as Value, types[0]!)}`;
     for (let i = 1; i < types.length; i++) tuple += `,${literal(row[i] as Value, types[i]!)}`;
@@ -36,11 +39,13 @@ export function* mysqlUpserts(table: BoundTable, rows: readonly Row[], limit: nu
     if (tuple.length > usual && Buffer.byteLength(tuple) > room) {
       throw tooLarge(table, row, Buffer.byteLength(tuple), room);
     }
-    if (tuples !== '' && tuples.length + tuple.length >= usual) {
-      yield { sql: head + tuples + tail };
-      tuples = '';
+    if (length > 0 && length + tuple.length >= usual) {
+      yield statement(tuples);
+      tuples = [];
+      length = 0;
     }
-    tuples += tuples === '' ? tuple : `,${tuple}`;
+    tuples.push(tuple);
+    length += tuple.length + 1;
   }
-  if (tuples !== '') yield { sql: head + tuples + tail };
+  if (length > 0) yield statement(tuples);
 }
