@@ -41,7 +41,10 @@ async function deadLetters(session: Session, { sink, json, replay, discard }: Le
 
   if (replay) {
     const { env, log, readSecret } = session;
-    const { written, refused, notRows } = await replayLetters(job, platform, { env, log, readSecret }, sink);
+    const { tryOnce } = await import('../runtime/retry.js');
+    const { written, refused, notRows } = await tryOnce('replay the letters', () =>
+      replayLetters(job, platform, { env, log, readSecret }, sink),
+    );
     print(`Wrote ${count(written, 'row')}. The sinks refused ${count(refused)} again.`);
     if (notRows > 0) {
       print(

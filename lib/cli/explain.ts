@@ -10,6 +10,7 @@ const EFFECTS: Readonly<Record<PlanChange['change'], string>> = {
   rebuilt: 'its sources are read again, and the sink is brought in line',
   removed: 'its state is dropped, and the sink is left as it is',
 };
+const RESENT = 'its sources are read again, and the sink gets every row again, with no deletes of old rows';
 
 export function registerExplain(program: Command): void {
   const command = program
@@ -31,9 +32,14 @@ async function explainChanges({ job, platform, env, readSecret, log }: Session):
   const { loadManifest } = await import('../lanes/manifest.js');
   const { discoverKeys } = await import('../runtime/bind.js');
   const { planChanges } = await import('../runtime/plan-changes.js');
+  const { tryOnce } = await import('../runtime/retry.js');
   const manifest = await loadManifest(platform.store);
-  const plan = job.plan(await discoverKeys(job, { env, readSecret, log }, manifest));
-  const rows = planChanges(manifest, plan).map(({ sink, change }) => ['', sink, change, EFFECTS[change]]);
+  const keys = await tryOnce('reach the tables', () => discoverKeys(job, { env, readSecret, log }, manifest));
+  const plan = job.plan(keys, (text) => log.warn(text));
+  const rows = planChanges(manifest, plan).map(({ sink, change }) => {
+    const takes = plan.queries.find((query) => query.sink.endpoint.name === sink)?.sink.takes;
+    return ['', sink, change, change === 'rebuilt' && takes === 'changelog' ? RESENT : EFFECTS[change]];
+  });
   print(
     explainPlan(plan).trimEnd(),
     '',

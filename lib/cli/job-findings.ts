@@ -28,7 +28,11 @@ export async function* jobFindings(job: Job, surroundings: Surroundings): AsyncG
   // After a source's failure, this would most likely say the same again.
   if (!failed) yield* keyFailures;
 
-  for (const query of job.plan(keys).queries) {
+  const warnings: string[] = [];
+  const { queries } = job.plan(keys, (text) => warnings.push(text));
+  for (const message of warnings) yield { level: 'warning', subject: 'undeclared keys', message };
+
+  for (const query of queries) {
     const target = sinkTargetOf(query, job, surroundings);
     const { name, connector, declaredKey } = target.table;
     if (keys || declaredKey || query.sink.takes !== 'upserts') {

@@ -1,5 +1,7 @@
 import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import type { Platform } from '../platform/platform.js';
 import { BinloomError, UsageError } from '../report/errors.js';
@@ -17,7 +19,7 @@ export async function openPlatform(
   file: string,
   { name }: Settings,
   { state, aws, stack }: StateOptions,
-  { runs, log }: { readonly runs: boolean; readonly log: Log },
+  { runs, needsNoState, log }: { readonly runs: boolean; readonly needsNoState: boolean; readonly log: Log },
 ): Promise<Platform> {
   if (state === '' || stack === '') {
     throw new UsageError(
@@ -36,14 +38,16 @@ export async function openPlatform(
   }
 
   const folder = state ?? join(dirname(file), '.binloom', safeName(name));
-  if (!runs && !existsSync(join(folder, 'format'))) {
-    throw new BinloomError(
-      `The job has no state in ${folder}.`,
-      'Start it with "binloom run", or say where its state is with --state, --aws or --stack.',
-    );
-  }
   const { openEmbedded } = await import('../platform/embedded/platform.js');
-  return openEmbedded({ folder, log, exclusive: runs });
+  if (runs || existsSync(join(folder, 'format'))) return openEmbedded({ folder, log, exclusive: runs });
+
+  const problem = `The job has no state in ${folder}.`;
+  const elsewhere = 'say where its state is with --state, --aws or --stack.';
+  if (!needsNoState) throw new BinloomError(problem, `Start it with "binloom run", or ${elsewhere}`);
+  log.warn(`${problem} If it is running, changes on their way may show as differences, so ${elsewhere}`);
+  const empty = await mkdtemp(join(tmpdir(), 'binloom-empty-'));
+  const platform = await openEmbedded({ folder: empty, log, exclusive: false });
+  return { ...platform, close: () => platform.close().finally(() => rm(empty, { recursive: true })) };
 }
 
 /** Stored format: fit for a folder, a stream and a table, and never the same for two names. */

@@ -22,6 +22,8 @@ export interface Session {
 export interface SessionOptions {
   /** For `run`: makes the state if there is none, and keeps other runs out of it. */
   readonly runs?: boolean;
+  /** For `verify`: where the state folder is missing, an empty one stands in for it. */
+  readonly needsNoState?: boolean;
   readonly log?: Log;
 }
 
@@ -42,12 +44,12 @@ export async function withJob<T>(
   file: string,
   options: StateOptions,
   work: (session: Session) => Promise<T>,
-  { runs = false, log = commandLog() }: SessionOptions = {},
+  { runs = false, needsNoState = false, log = commandLog() }: SessionOptions = {},
 ): Promise<T> {
   let signal = runs ? stopSignal(log) : undefined;
   const { loadJob } = await import('./load-job.js');
   const job = loadJob(file, log);
-  const platform = await openPlatform(file, job.settings, options, { runs, log });
+  const platform = await openPlatform(file, job.settings, options, { runs, needsNoState, log });
   try {
     return await work({
       job,

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { BinloomError } from '../report/errors.js';
 import type { Difference } from '../runtime/verify/comparison.js';
 import type { Action, SinkVerdict, VerifyOptions } from '../runtime/verify/verify.js';
 import type { SinkPlan } from '../sql/plan.js';
@@ -25,7 +26,7 @@ export function registerVerify(program: Command): void {
   withStateOptions(command).action((file: string, flags: VerifyFlags) =>
     flags.repair
       ? withJobAndRunner(file, flags, (session, mayRun) => verify(session, flags, { mayRun }))
-      : withJob(file, flags, (session) => verify(session, flags, { mayRun: false })),
+      : withJob(file, flags, (session) => verify(session, flags, { mayRun: false }), { needsNoState: true }),
   );
 }
 
@@ -57,6 +58,10 @@ export async function verify(
     ...scope,
     onDifference: (sink, difference, action) => show(sink, describe(sink, difference), action),
     onStray: (sink, name, action) => show(sink, `extra document ${JSON.stringify(name)}`, action),
+  }).catch((error) => {
+    if (!session.signal.aborted) throw error;
+    const fix = repair ? 'Run "binloom verify --repair" to mend the rest.' : 'Nothing was changed.';
+    throw new BinloomError('Stopped before the sinks were compared in full.', fix);
   });
   for (const verdict of verdicts)
     print(summary(verdict, repair), ...verdict.notes.map((note) => `  ${note}`));

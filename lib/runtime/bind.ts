@@ -1,3 +1,4 @@
+import { loadLanes } from '../lanes/lane-record.js';
 import { loadManifest, type Manifest } from '../lanes/manifest.js';
 import { nameOfData, queryHash, type SinkFacts } from '../lanes/manifest-change.js';
 import type { Store } from '../lanes/store.js';
@@ -61,19 +62,29 @@ export interface BoundJob {
 export async function bindJob(job: Job, store: Store, surroundings: Surroundings): Promise<BoundJob> {
   const manifest = await loadManifest(store);
   const keys = await discoverKeys(job, surroundings, manifest);
-  const plan = job.plan(keys);
+  const plan = job.plan(keys, (text) => surroundings.log.warn(text));
   const sinks = new Map<string, SinkFacts>();
+  const lanes = manifest ? await loadLanes(store, manifest) : [];
   for (const query of plan.queries) {
     const hash = queryHash(query);
     const target = sinkTargetOf(query, job, surroundings);
     const { name, connector } = target.table;
+    const kept = manifest?.queries.find((running) => running.hash === hash);
+    let missing = false;
     // The request is stored first, so that a crash cannot leave a new, empty target taken for a full one.
     const onMissing = async () => {
-      if (!manifest?.queries.some((running) => running.hash === hash)) return;
+      missing = true;
+      if (!kept) return;
       surroundings.log.warn(`The target of ${name} is gone. It is made again, and filled from the sources.`);
       await makeRequest(store, { tables: [], rebuild: [name] });
     };
     const { empty } = await (await sinkConnector(connector)).prepare(target, onMissing);
+    const written = kept && lanes.some(({ queries, journal }) => !journal && queries[kept.id]?.sinkWrites);
+    if (empty && written && !missing && query.sink.takes === 'upserts') {
+      surroundings.log.warn(`The target of ${name} is empty, though the job has written to it.`, {
+        fix: 'If it was emptied, or is on another server now, run resync to fill it.',
+      });
+    }
     sinks.set(hash, { empty, exclusive: exclusiveOption(target.table) });
   }
   const sourceKeys = job.endpoints

@@ -52,8 +52,11 @@ export class Capture {
     };
     this.sources = await openSources(state.manifest, wiring, options);
     const group = new TaskGroup(signal);
-    for (const source of this.sources.values()) group.start((stop) => source.run(stop));
     group.start(async (stop) => {
+      // Beside `watch`, since lanes that have lost a frame settle only by a `resync`.
+      if (this.isChanging()) await state.settle(stop);
+      stop.throwIfAborted();
+      for (const source of this.sources.values()) group.start(() => source.run(stop));
       await this.follow(stop);
       this.outcome = 'caught-up';
       group.stop();
@@ -74,6 +77,16 @@ export class Capture {
     }
     await this.persist();
     return this.outcome;
+  }
+
+  /** A retired query's last writes, and a replaced task's last frames, must then come before anything new. */
+  private isChanging(): boolean {
+    const { lanes, queries, garbage } = this.state.manifest;
+    return (
+      lanes !== this.options.job.settings.lanes ||
+      garbage.length > 0 ||
+      queries.some(({ rebuilding }) => rebuilding)
+    );
   }
 
   private nextMark(): number {

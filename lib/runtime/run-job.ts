@@ -5,13 +5,15 @@ import { emptyManifest, queryHash, withLanes, withPlan } from '../lanes/manifest
 import type { FrameConsumer } from '../lanes/stream.js';
 import { pause } from '../report/back-off.js';
 import { messageOf } from '../report/errors.js';
+import type { Query } from '../sql/plan.js';
 import { type BoundJob, bindJob } from './bind.js';
 import { Capture, type Outcome } from './capture.js';
 import { CaptureState } from './capture-state.js';
 import { FencedError, HEARTBEAT_MILLIS, Ownership } from './checkpoint.js';
 import { openConnections } from './connections.js';
 import { laneServices } from './lane-host.js';
-import { planChanges } from './plan-changes.js';
+import { planChanges, withRenamedSinks } from './plan-changes.js';
+import { withinRebuildLimits } from './rebuilds.js';
 import { loadRequests, type Requests } from './requests.js';
 import { withResync } from './resync-plan.js';
 import { retrying } from './retry.js';
@@ -38,7 +40,9 @@ interface Run {
 /** Runs capture, and unless `captureOnly` the lanes, until `signal` aborts or a person must mend something. */
 export async function runJob(given: RunOptions): Promise<void> {
   const { job, platform, log } = given;
-  const ownership = await Ownership.take(platform.store, given.takeOver ?? false, platform.description);
+  // A state folder has already been claimed, so whoever its checkpoint names has gone.
+  const takeOver = !!(given.takeOver || platform.stream.local);
+  const ownership = await Ownership.take(platform.store, takeOver, platform.description);
   const group = new TaskGroup(given.signal);
   const options = { ...given, signal: group.signal };
   const connections = openConnections(job, options);
@@ -80,7 +84,10 @@ async function runEpochs(run: Run): Promise<void> {
   while (!signal.aborted) {
     const bind = () =>
       retrying('reach the tables', { log, signal, giveUpMillis }, () =>
-        bindJob(job, platform.store, options),
+        bindJob(job, platform.store, options).catch(async (error) => {
+          await run.ownership.save({ lastError: { message: messageOf(error), at: Date.now() } });
+          throw error;
+        }),
       );
     const bound = options.shadow?.bound ?? (await unlessAborted(bind(), signal));
     const requests = await loadRequests(platform.store);
@@ -89,8 +96,6 @@ async function runEpochs(run: Run): Promise<void> {
     if (newLanes) log.info(`Draining the lanes, to go from ${manifest.lanes} to ${job.settings.lanes}.`);
 
     const outcome = await withLanesRunning(run, manifest, async (state, stop): Promise<Outcome> => {
-      // A retired query's last writes, and a replaced task's last frames, must come before anything new.
-      if (newLanes || manifest.queries.some(({ rebuilding }) => rebuilding)) await state.settle(stop);
       const ended = await new Capture(state, newLanes || !!options.untilCaughtUp, requests.serial).run(stop);
       if (ended !== 'caught-up' || !newLanes) return ended;
       await state.settle(stop);
@@ -118,7 +123,9 @@ async function adopt(run: Run, bound: BoundJob, requests: Requests): Promise<Man
       ({ manifest, rebuild } = await withResync(manifest, resyncs, stuck));
     }
     const letters = manifest.letters || job.settings.onBadRow === 'dead-letter';
-    const planned = withPlan(manifest, bound.plan, (query) => bound.sinks.get(queryHash(query))!, rebuild);
+    const facts = (query: Query) => bound.sinks.get(queryHash(query))!;
+    const wanted = withPlan(withRenamedSinks(manifest, bound.plan), bound.plan, facts, rebuild);
+    const planned = withinRebuildLimits(manifest, wanted, run.options);
     const saved = await saveManifest(platform.store, { ...planned, letters, sourceKeys: bound.sourceKeys });
     if (!saved) continue;
     for (const { sink, change } of stored ? planChanges(stored, bound.plan) : []) {

@@ -4,7 +4,7 @@ import type { Connectable } from '../sql/connectors/connectable.js';
 import { isTrue } from '../sql/connectors/option-values.js';
 import { connectable, type ReferenceSources } from '../sql/connectors/references.js';
 import { endpointIdentity } from '../sql/connectors/registry.js';
-import type { JobConfig } from '../sql/job.js';
+import type { JobConfig, Options } from '../sql/job.js';
 import type { EndpointRef, Query } from '../sql/plan.js';
 
 export interface Surroundings extends ReferenceSources {
@@ -38,4 +38,14 @@ export function sinkTargetOf(
 export function exclusiveOption({ options }: Connectable): boolean | null {
   const value = options['sink.exclusive'];
   return value === undefined ? null : isTrue(value);
+}
+
+/** Where a new query starts to read a source table. Undefined for one that is always read whole. */
+export function startOf(options: Options): string | undefined {
+  const given =
+    options['scan.startup.mode'] ?? options['source.init.position'] ?? options['scan.stream.initpos'];
+  if (given !== undefined) return given.toLowerCase();
+  if (options.connector === 'kafka')
+    return 'properties.group.id' in options ? 'group-offsets' : 'earliest-offset';
+  return options.connector?.startsWith('kinesis') ? 'latest' : undefined;
 }

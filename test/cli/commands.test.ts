@@ -1,7 +1,10 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { safeName } from '../../lib/cli/open-platform.js';
+import { openEmbedded } from '../../lib/platform/embedded/platform.js';
+import { silentLog } from '../../lib/report/log.js';
+import { Ownership } from '../../lib/runtime/checkpoint.js';
 import { binloom, folderWith, startBinloom } from '../support/binloom.js';
 import { eventually } from '../support/eventually.js';
 import { JOB, PETS, petsFolder } from './pets.js';
@@ -107,4 +110,27 @@ test("a job's name cannot leave the state folder, or share one with another name
   for (const name of names) expect(name).toMatch(/^[A-Za-z0-9][\w.-]{0,79}$/);
   expect(new Set(names).size).toBe(names.length);
   expect(safeName('shard-join_2.0')).toBe('shard-join_2.0');
+});
+
+test('an edited query that prints says that old rows get no deletes', async () => {
+  const cwd = await petsFolder();
+  await binloom(['run', 'job.sql', '--until-caught-up'], { cwd });
+  writeFileSync(join(cwd, 'job.sql'), JOB.replace('UPPER', 'LOWER'));
+  expect((await binloom(['explain', 'job.sql', '--changes'], { cwd })).stdout).toMatch(/rebuilt.*no deletes/);
+  expect(await binloom(['run', 'job.sql', '--until-caught-up'], { cwd })).toMatchObject({
+    stdout: '+I[1, rex]\n',
+    stderr: expect.stringContaining('no deletes'),
+  });
+});
+
+test('a run that has won the state folder is not refused for a checkpoint from another container', async () => {
+  const cwd = await petsFolder();
+  const platform = await openEmbedded({
+    folder: join(cwd, '.binloom/job'),
+    log: silentLog,
+    exclusive: false,
+  });
+  await (await Ownership.take(platform.store, false, '')).save({ process: 'elsewhere:1:1' });
+  await platform.close();
+  expect(await binloom(['run', 'job.sql', '--until-caught-up'], { cwd })).toMatchObject({ status: 0 });
 });

@@ -90,3 +90,16 @@ test('resync gets a job past a bad row that has since been mended at the source'
   expect(await world.command('resync')).toMatchObject({ status: 0 });
   await world.assertEqual();
 });
+
+test('a replay does not bring back a refused row that a TRUNCATE has since removed', async () => {
+  const world = await createWorld(servers, { queries: [NAMES], settings: SET_ASIDE });
+  await servers.postgres.query(world.named('CREATE TABLE {db}_names (id INT PRIMARY KEY, name VARCHAR(12))'));
+  await world.sql("UPDATE customers SET name = 'far too long a name' WHERE id = 3");
+  await world.command('run', '--until-caught-up');
+  expect(await letters(world)).toHaveLength(1);
+  await world.sql('TRUNCATE customers');
+  await world.command('run', '--until-caught-up');
+  await servers.postgres.query(world.named('ALTER TABLE {db}_names ALTER name TYPE TEXT'));
+  expect(await world.command('dead-letters', '--replay')).toMatchObject({ status: 0 });
+  expect(await world.sinkRows(NAMES)).toEqual([]);
+});

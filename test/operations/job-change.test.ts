@@ -125,3 +125,41 @@ test('a rebuild stops at rows that it cannot show to be its own, until it is tol
   expect(await world.command('run', '--until-caught-up')).toMatchObject({ status: 0 });
   await world.assertEqual();
 });
+
+test('a sink that is declared under a new name is rebuilt, and loses the rows that went meanwhile', async () => {
+  const world = await createWorld(servers, { queries: [MERGE] });
+  await world.command('run', '--until-caught-up');
+  await world.sql('DELETE FROM {db}_2.orders_1 WHERE id < 5');
+  const file = join(world.folder, 'job.sql');
+  await writeFile(file, (await readFile(file, 'utf8')).replace(/(TABLE|INTO) merged/g, '$1 renamed'));
+
+  const { stdout } = await world.command('explain', '--changes');
+  expect(stdout.split('Compared with')[1].trim().split('\n').slice(1)).toEqual([
+    expect.stringMatching(/renamed +rebuilt/),
+  ]);
+  expect(await world.command('run', '--until-caught-up')).toMatchObject({ status: 0 });
+  await world.assertEqual();
+});
+
+test('a rebuild from the end of the log does not empty the sink', async () => {
+  const sourceOptions = { 'scan.startup.mode': 'latest-offset' };
+  const world = await createWorld(servers, { queries: [MERGE], sourceOptions });
+  await world.command('run', '--until-caught-up');
+  await world.sql('UPDATE {db}_2.orders_1 SET quantity = 8 WHERE id <= 4');
+  await world.command('run', '--until-caught-up');
+  await world.writeJob({ queries: [FEWER_MERGED] });
+  expect(await world.command('run', '--until-caught-up')).toMatchObject({
+    status: 0,
+    stderr: expect.stringContaining('the rows that merged holds stay'),
+  });
+  expect(await world.sinkRows(MERGE)).toHaveLength(4);
+});
+
+test("a target's own key that cannot tell the rows apart draws a warning, on several lanes too", async () => {
+  const byId = { ...MERGE, columns: 'id BIGINT, quantity INT', select: 'SELECT id, quantity FROM orders' };
+  const world = await createWorld(servers, { queries: [byId], lanes: 2 });
+  await servers.postgres.query(world.named('CREATE TABLE {db}_merged (id BIGINT PRIMARY KEY, quantity INT)'));
+  const warning = 'The key (id) of merged cannot be shown';
+  expect((await world.command('check')).stdout).toContain(warning);
+  expect((await world.command('run', '--until-caught-up')).stderr).toContain(warning);
+});

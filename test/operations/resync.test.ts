@@ -57,7 +57,11 @@ describe.each([
   });
 });
 
-test.each([1, 3])('it recovers from a stream that lost its frames, on %i lanes', async (lanes) => {
+test.each([
+  [1, 1],
+  [3, 3],
+  [1, 2],
+])('it recovers from a stream that lost its frames, from %i lanes to %i', async (lanes, newLanes) => {
   const world = await createWorld(servers, { platform: 'aws', lanes, queries: [MERGE, JOIN, TOTALS] });
   await world.command('run', '--until-caught-up');
   const capture = await world.start('--capture-only');
@@ -75,6 +79,7 @@ test.each([1, 3])('it recovers from a stream that lost its frames, on %i lanes',
   await kinesis.send(new DeleteStreamCommand(stream));
   await eventually(() => expect(kinesis.send(new DescribeStreamSummaryCommand(stream))).rejects.toThrow());
 
+  await world.writeJob({ lanes: newLanes });
   const run = await world.start();
   await eventually(
     async () =>
@@ -116,6 +121,15 @@ test('a target that was dropped is filled again at the next start', async () => 
   await world.command('run', '--until-caught-up');
   await servers.postgres.query(world.named('DROP TABLE {db}_joined'));
   expect(await world.command('run', '--until-caught-up')).toMatchObject({ status: 0 });
+  await world.assertEqual();
+});
+
+test('a target that is found empty draws a warning, and resync fills it', async () => {
+  const world = await createWorld(servers, { queries: [MERGE] });
+  await world.command('run', '--until-caught-up');
+  await servers.postgres.query(world.named('TRUNCATE {db}_merged'));
+  expect((await world.command('run', '--until-caught-up')).stderr).toContain('The target of merged is empty');
+  await world.command('resync');
   await world.assertEqual();
 });
 

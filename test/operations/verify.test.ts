@@ -1,9 +1,12 @@
-import { writeFile } from 'node:fs/promises';
+import { existsSync } from 'node:fs';
+import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { seededDice, startWrites } from '../e2e/random-writes.js';
 import { FILTERED_JOIN, JOIN, MERGE, SHARDS, TOTALS } from '../e2e/shop.js';
 import { createWorld, useServers, type World } from '../e2e/world.js';
+import { startBinloom } from '../support/binloom.js';
+import { eventually } from '../support/eventually.js';
 
 const servers = useServers();
 
@@ -114,4 +117,37 @@ test('it checks what the sources determine, and says what it left out', async ()
   expect(await world.sql('SELECT quantity, name FROM {db}_out.looked_up WHERE id = 4')).toEqual([
     { quantity: 4, name: 'customer 4' },
   ]);
+});
+
+test('it compares without any state, and makes none', async () => {
+  const world = await createWorld(servers, { queries: [JOIN] });
+  await world.command('run', '--until-caught-up');
+  await rm(join(world.folder, '.binloom'), { recursive: true });
+  expect(await world.command('verify')).toMatchObject({
+    status: 0,
+    stderr: expect.stringContaining('no state'),
+  });
+  await servers.postgres.query(world.named('DELETE FROM {db}_joined WHERE id = 2'));
+  expect(await world.command('verify')).toMatchObject({
+    status: 1,
+    stdout: expect.stringContaining('3 missing'),
+  });
+  expect(existsSync(join(world.folder, '.binloom'))).toBe(false);
+});
+
+test('it says so when it is stopped, and when a source or a sink is down', async () => {
+  const world = await createWorld(servers, { queries: [MERGE] });
+  await world.command('run', '--until-caught-up');
+  const failure = (text) => ({ status: 1, stdout: '', stderr: expect.stringContaining(text) });
+
+  await servers.mariadb.halt();
+  onTestFinished(() => servers.mariadb.restart());
+  const stopped = await startBinloom(['verify', 'job.sql'], { cwd: world.folder, env: world.env });
+  await eventually(() => expect(stopped.stderr()).toContain('Recomputing'), { signal: stopped.gone });
+  expect(await stopped.stop('SIGINT')).toMatchObject(failure('Stopped before the sinks were compared'));
+  expect(await world.command('verify')).toMatchObject(failure(`Could not reach ${servers.mariadb.host}`));
+
+  await servers.postgres.halt();
+  onTestFinished(() => servers.postgres.restart());
+  expect(await world.command('verify')).toMatchObject(failure('Could not read merged'));
 });

@@ -1,6 +1,7 @@
 import { isVolatile } from '../../sql/functions/index.js';
 import type { Options } from '../../sql/job.js';
 import type { DataflowQuery, Expr, Feed, PlanNode, Query } from '../../sql/plan.js';
+import { startOf } from '../tables.js';
 
 /** How much of a query's result its present sources determine. */
 export interface Coverage {
@@ -131,11 +132,7 @@ function ofQuery(query: Query): Doubt {
 /** Whether reading a table again gives what the job read. */
 function ofTable(name: string, options: Options): Partial<Pick<Coverage, 'skipped' | 'noRepair'>> {
   const { connector } = options;
-  const start = (
-    options['scan.startup.mode'] ??
-    options['source.init.position'] ??
-    options['scan.stream.initpos']
-  )?.toLowerCase();
+  const start = startOf(options);
   const readOnce = { noRepair: `table ${name} is read once, so use "binloom resync" to take in its changes` };
   if (connector === 'filesystem') return {};
   if (connector === 'jdbc' || start === 'snapshot') return readOnce;

@@ -5,14 +5,18 @@ import { defaultLimits } from '../../lanes/consumer.js';
 import { queryHash } from '../../lanes/manifest-change.js';
 import type { Connections } from '../../lanes/services.js';
 import { openEmbedded } from '../../platform/embedded/platform.js';
+import { BinloomError } from '../../report/errors.js';
 import type { Job } from '../../sql/job.js';
 import type { Query } from '../../sql/plan.js';
 import type { Row } from '../../values/types.js';
 import { whileRunning } from '../background-job.js';
+import { CHECK_FIX } from '../retry.js';
+import type { JobStatus } from '../status.js';
 import type { Surroundings } from '../tables.js';
 import { Scratch } from './scratch.js';
 
 const SMALL_STEPS = { mostWrites: 8000, hardWrites: 16_000, cacheBytes: 48_000_000 };
+const RECONNECT_MILLIS = 10_000;
 
 /** A key's row by the sources. A deleted key stays, as null, to show when it went. */
 export interface Expected {
@@ -39,6 +43,17 @@ function asShadow(job: Job): Job {
   }));
   const settings = { ...job.settings, lanes: 1, batchWindowMillis: null, onBadRow: 'dead-letter' as const };
   return { ...job, endpoints, settings };
+}
+
+/** A job waits for a source for as long as it takes, but a person is waiting for `verify`. */
+function failingWhenUnreachable(): (status: JobStatus) => void {
+  let reachedAt = Date.now();
+  return ({ sources }) => {
+    const lost = sources.find(({ phase }) => phase === 'reconnecting');
+    if (!lost) reachedAt = Date.now();
+    else if (Date.now() - reachedAt > RECONNECT_MILLIS)
+      throw new BinloomError(`Could not reach ${lost.name}.`, CHECK_FIX);
+  };
 }
 
 export async function withShadow<T>(
@@ -85,8 +100,9 @@ export async function withShadow<T>(
     connections,
     limits: { ...defaultLimits(), ...SMALL_STEPS },
   };
+  const run = { ...options, log, job: asShadow(job), platform, shadow, onStatus: failingWhenUnreachable() };
   try {
-    return await whileRunning({ ...options, log, job: asShadow(job), platform, shadow }, (caughtUp, signal) =>
+    return await whileRunning(run, (caughtUp, signal) =>
       work({ signal, expected, scratch, catchUp: () => caughtUp().then(() => tick) }),
     );
   } finally {

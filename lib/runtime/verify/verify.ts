@@ -11,7 +11,9 @@ import { isRunning, loadCheckpoint } from '../checkpoint.js';
 import { openConnections } from '../connections.js';
 import { laneServices } from '../lane-host.js';
 import { planChanges } from '../plan-changes.js';
+import { tryOnce } from '../retry.js';
 import { type Surroundings, tableOf } from '../tables.js';
+import { unlessAborted } from '../task-group.js';
 import { Comparison, type Difference, isConfirmed } from './comparison.js';
 import { type Coverage, coverageOf } from './coverage.js';
 import { type RepairTools, repairOf, repairRows, WRITE_MILLIS } from './repair.js';
@@ -57,7 +59,8 @@ const NOTHING = { rows: 0, missing: 0, extra: 0, different: 0, changing: 0, repa
 export async function verifyJob(options: VerifyOptions): Promise<SinkVerdict[]> {
   const { job, platform, log, signal, repair } = options;
   const manifest = await loadManifest(platform.store);
-  const plan = job.plan(await discoverKeys(job, options, manifest));
+  const keys = tryOnce('reach the tables', () => discoverKeys(job, options, manifest));
+  const plan = job.plan(await unlessAborted(keys, signal), (text) => log.warn(text));
   const changed = manifest ? planChanges(manifest, plan).filter(({ change }) => change !== 'kept') : [];
   if (changed.length > 0) {
     const problem = `The job has changed since it last ran, at ${changed.map(({ sink }) => sink).join(', ')}.`;
@@ -104,6 +107,12 @@ async function compare(
   const { job, platform, log } = options;
   const real = openConnections(job, options);
   try {
+    // A sink that cannot be read is better found before the sources are.
+    for (const { query } of checked) {
+      const { contents } = await real.sink(query);
+      const firstRow = () => contents!.scan({ where: [], from: null, limit: 1 });
+      await tryOnce(`read ${query.sink.endpoint.name}`, firstRow);
+    }
     log.info('Recomputing the queries from their sources.');
     return await withShadow(
       { job, queries: checked.map(({ query }) => query), real },
