@@ -6,7 +6,7 @@ import { ARITHMETIC } from './arithmetic.js';
 import { CALENDAR } from './calendar.js';
 import { DATE_TEXT } from './date-text.js';
 import { ENCODINGS } from './encodings.js';
-import type { Evaluate } from './evaluator.js';
+import type { Call, Evaluate } from './evaluator.js';
 import { JSON_FUNCTIONS } from './json.js';
 import { LOGIC } from './logic.js';
 import { MATCHING } from './matching.js';
@@ -30,6 +30,23 @@ const EVALUATORS = new Map(
 /** Every call that a plan may hold. */
 export const CALL_NAMES: readonly string[] = [...EVALUATORS.keys()];
 
+/** The call asks only whether this argument is true. */
+function isTest({ name, args }: Call, index: number): boolean {
+  if (name === 'CASE') return index % 2 === 0 && index < args.length - 1;
+  return name === 'IS TRUE' || name === 'IS NOT TRUE';
+}
+
+/** Here NULL is as good as false, so `AND` stops at it, and a guard also protects the rows where it is NULL. */
+function compileTest(expr: Expr, timeZone: string): Evaluate {
+  if (expr.kind !== 'call' || (expr.name !== 'AND' && expr.name !== 'OR')) return compile(expr, timeZone);
+  const tests = expr.args.map((arg) => compileTest(arg, timeZone));
+  const decisive = expr.name === 'OR';
+  return (row) => {
+    for (const test of tests) if ((test(row) === true) === decisive) return decisive;
+    return !decisive;
+  };
+}
+
 function compile(expr: Expr, timeZone: string): Evaluate {
   if (expr.kind === 'column') {
     const { index } = expr;
@@ -48,7 +65,7 @@ function compile(expr: Expr, timeZone: string): Evaluate {
   }
   return evaluator(
     expr,
-    expr.args.map((arg) => compile(arg, timeZone)),
+    expr.args.map((arg, index) => (isTest(expr, index) ? compileTest : compile)(arg, timeZone)),
     timeZone,
   );
 }

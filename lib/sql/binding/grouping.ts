@@ -1,7 +1,7 @@
 import { isText } from '../../values/families.js';
-import { aggregateType, buildCall, literal } from '../functions/index.js';
+import { aggregateType } from '../functions/index.js';
 import type { AggregateCall, Expr } from '../plan.js';
-import { isMovable } from '../planning/conditions.js';
+import { allOf, conjuncts, guarded } from '../planning/conditions.js';
 import { ExprNumbers, rewrite } from '../planning/expressions.js';
 import type { BoundAggregate, Relation } from '../planning/relation.js';
 import { SqlError } from '../sql-error.js';
@@ -105,7 +105,7 @@ export class Grouping {
       written.map((arg) => arg.type),
     );
     const filter = call.filter
-      ? bindCondition(this.context, { ...clause, name: 'FILTER' }, call.filter)
+      ? allOf(conjuncts(bindCondition(this.context, { ...clause, name: 'FILTER' }, call.filter)))
       : null;
     const distinct = call.distinct === true && name !== 'MIN' && name !== 'MAX';
     const isConstantCount =
@@ -114,9 +114,7 @@ export class Grouping {
     return {
       name,
       // An argument is computed for every row, so one that can fail is kept from the rows that FILTER drops.
-      args: args.map((arg) =>
-        filter && !isMovable(arg) ? buildCall('CASE', [filter, arg, literal(null, arg.type)]) : arg,
-      ),
+      args: args.map((arg) => guarded(arg, filter)),
       distinct,
       filter,
       separator: name === 'LISTAGG' ? separatorOf(call, written) : null,

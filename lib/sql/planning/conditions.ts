@@ -1,13 +1,28 @@
-import { fractionDigits, isInteger } from '../../values/families.js';
+import { fractionDigits, isInteger, isTemporal, isText } from '../../values/families.js';
 import type { SqlType } from '../../values/types.js';
-import { buildCall, isInjectiveCast } from '../functions/index.js';
+import { buildCall, isInjectiveCast, literal } from '../functions/index.js';
 import type { Expr } from '../plan.js';
 
 /** They fail on no value, or only on overflow. */
 const HARMLESS = new Set([
   ...['=', '<>', '<', '<=', '>', '>=', 'IS DISTINCT FROM', 'IS NOT DISTINCT FROM', 'IN', 'AND', 'OR', 'NOT'],
   ...['IS NULL', 'IS NOT NULL', 'IS TRUE', 'IS NOT TRUE', 'IS FALSE', 'IS NOT FALSE', 'CASE', 'COALESCE'],
-  ...['TRY_CAST', 'LIKE', 'UPPER', 'LOWER', 'TRIM', 'CHAR_LENGTH', 'CONCAT', '||', 'EXTRACT', '+', '-', '*'],
+  ...['GREATEST', 'LEAST', 'TRY_CAST', '+', '-', '*', 'NEGATE', 'ABS', 'SIGN', 'FLOOR', 'CEIL', 'ROUND'],
+  ...['LIKE', 'UPPER', 'LOWER', 'BTRIM', 'LTRIM', 'RTRIM', 'CHAR_LENGTH', 'CONCAT', 'CONCAT_WS', 'REPLACE'],
+  ...['SUBSTRING', 'LEFT', 'RIGHT', 'SPLIT_INDEX', 'POSITION', 'STARTSWITH', 'ENDSWITH', 'IS JSON'],
+  ...['IS_ALPHA', 'IS_DIGIT', 'IS_DECIMAL', 'EXTRACT', 'FLOOR_TO', 'TIMESTAMPDIFF'],
+]);
+
+/** Likewise, when their pattern or path is written out and they have no `ERROR ON` clause. */
+const HARMLESS_WITH_CONSTANTS = new Set([
+  ...['SIMILAR TO', 'REGEXP', 'REGEXP_EXTRACT', 'REGEXP_REPLACE', 'REGEXP_COUNT', 'REGEXP_INSTR'],
+  ...['DATE_FORMAT', 'TO_DATE', 'TO_TIMESTAMP', 'JSON_VALUE', 'JSON_EXISTS'],
+]);
+
+/** Never true when their first argument is NULL. */
+const NEED_A_VALUE = new Set([
+  ...['=', '<>', '<', '<=', '>', '>=', 'IN', 'IS NOT NULL', 'IS TRUE', 'IS FALSE', 'LIKE', 'SIMILAR TO'],
+  ...['REGEXP', 'STARTSWITH', 'ENDSWITH', 'IS_ALPHA', 'IS_DIGIT', 'IS_DECIMAL'],
 ]);
 
 /** The operand of a cast that cannot fail and keeps different values different. */
@@ -37,10 +52,31 @@ export function withoutInjectiveCasts(expr: Expr): Expr {
   return keepsDigits ? withoutInjectiveCasts(bare.args[0]!) : bare;
 }
 
+function isHarmless({ name, args: [first, ...rest], type }: Extract<Expr, { kind: 'call' }>): boolean {
+  if (name === 'CAST')
+    return isText(type) || (!isText(first!.type) && (isTemporal(type) || type.kind === 'DOUBLE'));
+  if (name === '/' || name === '%')
+    return rest.every((arg) => arg.kind === 'literal' && Number(arg.text) !== 0);
+  if (!HARMLESS_WITH_CONSTANTS.has(name)) return HARMLESS.has(name);
+  return rest.every((arg) => arg.kind === 'literal' && arg.text !== 'ERROR');
+}
+
 /** Whether it may be computed early, on rows that a join or another condition would have dropped first. */
 export function isMovable(expr: Expr): boolean {
   const bare = withoutLosslessCasts(expr);
-  return bare.kind !== 'call' || (HARMLESS.has(bare.name) && bare.args.every(isMovable));
+  return bare.kind !== 'call' || (isHarmless(bare) && bare.args.every(isMovable));
+}
+
+/** True only if the condition cannot hold when all that it reads is NULL, as in an outer join's padding. */
+export function rejectsNulls(condition: Expr): boolean {
+  const tested =
+    condition.kind === 'call' && NEED_A_VALUE.has(condition.name) ? condition.args[0]! : condition;
+  return withoutLosslessCasts(tested).kind === 'column';
+}
+
+/** If the value can fail, it is computed only where the guard holds, and is NULL elsewhere. */
+export function guarded(value: Expr, guard: Expr | null): Expr {
+  return guard && !isMovable(value) ? buildCall('CASE', [guard, value, literal(null, value.type)]) : value;
 }
 
 export function conjuncts(condition: Expr): Expr[] {
@@ -50,16 +86,17 @@ export function conjuncts(condition: Expr): Expr[] {
     : [condition];
 }
 
-/** `AND` goes on past a NULL, so a condition that guards one that can fail is made true or false. */
+/**
+ * `AND` goes on past a NULL, so a condition that guards one that can fail is made true or false. So is an `OR`
+ * that can fail, for the guards inside it.
+ */
 export function allOf(conditions: readonly Expr[]): Expr | null {
-  if (conditions.length < 2) return conditions[0] ?? null;
   const lastRisk = conditions.findLastIndex((condition) => !isMovable(condition));
-  return buildCall(
-    'AND',
-    conditions.map((each, index) =>
-      index < lastRisk && !each.type.notNull ? buildCall('IS TRUE', [each]) : each,
-    ),
-  );
+  const tests = conditions.map((each, index) => {
+    const guards = index < lastRisk || (index === lastRisk && each.kind === 'call' && each.name === 'OR');
+    return guards && !each.type.notNull ? buildCall('IS TRUE', [each]) : each;
+  });
+  return tests.length < 2 ? (tests[0] ?? null) : buildCall('AND', tests);
 }
 
 export function equalitySides(condition: Expr): readonly [Expr, Expr] | undefined {

@@ -2,7 +2,7 @@ import type { Column } from '../../values/types.js';
 import { withNotNull } from '../functions/type-rules.js';
 import type { Expr } from '../plan.js';
 import { SqlError } from '../sql-error.js';
-import { allOf, isMovable, split } from './conditions.js';
+import { allOf, guarded, isMovable, rejectsNulls, split } from './conditions.js';
 import { columnsRead, readsOnly, substitute } from './expressions.js';
 import { columnOf, type Laid, stored } from './flow.js';
 import { type KeyPair, keyPair } from './join-order.js';
@@ -40,10 +40,20 @@ export function joinParts(join: Join, demand: Demand): JoinParts {
   const [whereLeft, whereOthers] = split(where, (each) => type === 'left' && fitsLeft(each));
   const [whereRight, after] = split(whereOthers, (each) => type === 'right' && fitsRight(each));
   const residual = onBoth.filter((each) => !keyPair(each, left, right));
+  // A row that only loses its match by these is padded, and then they drop it after the join.
+  const early = after.filter(rejectsNulls);
+  // A key is computed for every row of its side, also those that ON keeps from matching.
+  const [leftGuard, rightGuard] = [allOf(residual.filter(fitsLeft)), allOf(residual.filter(fitsRight))];
   return {
-    toLeft: [...onLeft, ...whereLeft],
-    toRight: [...onRight, ...whereRight],
-    pairs: onBoth.flatMap((each) => keyPair(each, left, right) ?? []),
+    toLeft: [...onLeft, ...whereLeft, ...early.filter(fitsLeft)],
+    toRight: [...onRight, ...whereRight, ...early.filter(fitsRight)],
+    pairs: onBoth
+      .flatMap((each) => keyPair(each, left, right) ?? [])
+      .map((pair) => ({
+        ...pair,
+        left: guarded(pair.left, leftGuard),
+        right: guarded(pair.right, rightGuard),
+      })),
     residual,
     after,
     wanted: (more = []) =>
