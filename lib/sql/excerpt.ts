@@ -69,7 +69,7 @@ export class JobText {
     }
     copyTo(lineEnd);
     const cut = caret ?? shown.length;
-    return { before: shown.slice(0, cut), after: shown.slice(cut).replace(/\s--.*/s, '') };
+    return { before: shown.slice(0, cut), after: shown.slice(cut).replace(/\s(--|\/\/).*/s, '') };
   }
 }
 

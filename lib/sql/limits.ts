@@ -26,6 +26,30 @@ export function tooNested(at: number): SqlError {
   return limitError(at, LIMITS.nesting, 'levels of nesting', 'Move inner parts into views.');
 }
 
+export function tooManyOperators(at: number): SqlError {
+  return limitError(
+    at,
+    LIMITS.expressionDepth,
+    'operators on top of each other',
+    'Group them with parentheses.',
+  );
+}
+
+export function tooManyTerms(at: number): SqlError {
+  return limitError(
+    at,
+    LIMITS.expressionTerms,
+    'terms in an expression',
+    'Compute parts of it in a subquery.',
+  );
+}
+
+export function tooManyTables(at: number): SqlError {
+  const fix =
+    "Each use of a view reads its tables again. Match shards with a pattern in 'table-name', or split the query.";
+  return limitError(at, LIMITS.tablesInQuery, 'tables in a query, with views and WITH expanded', fix);
+}
+
 /** Counts work as it is done, so that an expansion that explodes is stopped early. */
 export class Budget {
   private spent = 0;

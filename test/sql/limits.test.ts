@@ -23,14 +23,13 @@ describe('past a limit, a job is refused', () => {
     ['200 operators', selecting(times(20_000, () => 'id', '+'))],
     ['20,000 items', selecting(`id IN (${times(30_000, (n) => n, ',')})`)],
     ['20,000 terms', selecting(times(10_000, () => 'id=1', ' OR '))],
+    ['20,000 terms', selecting(times(30_000, () => 'TRUE', ' AND '))],
     ['20,000 terms', selecting(wrapped(40, 'NULLIF(', 'id', ', 1)'))],
     ['20,000 terms', selecting(wrapped(30, 'CASE ', 'id', ' WHEN 1 THEN 1 WHEN 2 THEN 2 END'))],
     ['200 joins', `SELECT 1 FROM ${times(10_000, (n) => `cities c${n}`, ',')}`],
     ['200 joins', views(300, (view) => `SELECT * FROM ${view}`)],
-    [
-      '200 joins',
-      times(10_000, (n) => `SELECT id FROM orders UNION ${n % 2 ? 'ALL' : ''} `) + selecting('id'),
-    ],
+    ['200 joins', times(1000, (n) => `SELECT id FROM orders UNION ${n % 2 ? 'ALL' : ''} `) + selecting('id')],
+    ['1,024 tables', times(20_000, () => selecting('id'), ' UNION ALL ')],
     ['1,024 tables', views(40, (view) => `SELECT id FROM ${view} UNION ALL SELECT id FROM ${view}`)],
     [
       '1,024 tables',

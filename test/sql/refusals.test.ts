@@ -113,6 +113,7 @@ const UNSUPPORTED = [
   ['§SELECT 1', 'SELECT with no FROM'],
   ['INSERT INTO stock §VALUES (1, 2)', 'VALUES'],
   ['§INSERT OVERWRITE stock SELECT id, qty FROM orders', 'INSERT OVERWRITE'],
+  ["SELECT §/*+ STATE_TTL('orders' = '1d') */ id FROM orders", 'STATE_TTL'],
   ['§SHOW TABLES', 'SHOW in a job'],
   ['§ALTER TABLE orders RENAME TO o', 'ALTER'],
   ['SELECT 1 FROM orders o JOIN cities c ON RAND() §> 0.5', 'clock and random'],

@@ -9,7 +9,7 @@ import {
   stringLiteral,
   temporalLiteral,
 } from '../functions/index.js';
-import { LIMITS, limitError } from '../limits.js';
+import { LIMITS, tooManyOperators, tooManyTerms } from '../limits.js';
 import type { AggregateCall, Expr } from '../plan.js';
 import { measure } from '../planning/expressions.js';
 import { SqlError, unsupported } from '../sql-error.js';
@@ -52,22 +52,10 @@ function isAggregate(call: Call): boolean {
 export function bindExpression(context: JobContext, clause: Clause, expression: Expression): Expr {
   const bind = (part: Expression, depth: number): Expr => {
     context.budget.spend(1, part.at);
-    if (depth > LIMITS.expressionDepth) {
-      throw limitError(
-        part.at,
-        LIMITS.expressionDepth,
-        'operators on top of each other',
-        'Group them with parentheses.',
-      );
-    }
+    if (depth > LIMITS.expressionDepth) throw tooManyOperators(part.at);
     const expr = placed(part.at, () => bindPart(clause, part, (inner) => bind(inner, depth + 1)));
     if (measure(expr).terms <= LIMITS.expressionTerms) return expr;
-    throw limitError(
-      part.at,
-      LIMITS.expressionTerms,
-      'terms in an expression',
-      'Compute parts of it in a subquery.',
-    );
+    throw tooManyTerms(part.at);
   };
   const expr = bind(expression, 1);
   context.budget.spend(measure(expr).terms - 1, expression.at);

@@ -2,7 +2,7 @@ import { isTimestamp } from '../../values/families.js';
 import { formatType } from '../../values/text.js';
 import { buildCall, coerce, commonType, isVolatile } from '../functions/index.js';
 import { withNotNull } from '../functions/type-rules.js';
-import { LIMITS, limitError } from '../limits.js';
+import { LIMITS, tooManyTables } from '../limits.js';
 import type { Expr } from '../plan.js';
 import { conjuncts } from '../planning/conditions.js';
 import { hasPart } from '../planning/expressions.js';
@@ -69,11 +69,7 @@ function bindReference(binder: Binder, catalog: Catalog, { at, path, hints, alia
       );
     return aliased(bindView(binder, entry), alias, name);
   }
-  if (binder.uses.length >= LIMITS.tablesInQuery) {
-    const fix =
-      "Each use of a view reads its tables again. Match shards with a pattern in 'table-name', or split the query.";
-    throw limitError(at, LIMITS.tablesInQuery, 'tables in a query, with views and WITH expanded', fix);
-  }
+  if (binder.uses.length >= LIMITS.tablesInQuery) throw tooManyTables(at);
   const use = useTable(binder, entry, hints);
   binder.uses.push(use);
   return aliased(bindTable(binder, use, at), alias, name);

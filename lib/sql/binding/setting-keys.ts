@@ -27,6 +27,8 @@ const TUNING = [
   ...['heartbeat.*', 'high-availability*', 'rest.*', 'web.*', 'akka.*', 'pekko.*', 'metrics.*', 'env.*'],
   ...['classloader.*', 'yarn.*', 'kubernetes.*', 'security.*', 'python.*', 'fs.*', 's3.*', 'io.tmp.dirs'],
   ...['table.exec.*', 'table.optimizer.*', 'table.generated-code.*', 'table.plan.*', 'table.display.*'],
+  ...['execution.savepoint-restore-mode', 'execution.restart-strategy*', 'execution.async-state.*', 'task.*'],
+  ...['client.*', 'blob.*', 'resourcemanager.*', 'historyserver.*', 'job.autoscaler.*', 'table.resources.*'],
   ...['table.dml-sync', 'table.dynamic-table-options.enabled', 'table.planner', 'execution.planner'],
 ];
 
@@ -34,7 +36,7 @@ const only = (fix: string, ...harmless: string[]): OptionSpec => ({ use: 'refuse
 
 const NO_BATCH = 'Remove it, and stop at the end with: binloom run JOB --until-caught-up';
 const NO_SAVEPOINT = "Remove it: Binloom cannot read Flink's state, and builds its own from the sources.";
-const NO_TTL = 'Remove it: state is kept as long as its rows exist, so that results stay exact.';
+export const NO_TTL = 'Remove it: state is kept as long as its rows exist, so that results stay exact.';
 
 /** The keys of `SET`. */
 export const SETTING_KEYS: OptionTable = {

@@ -79,9 +79,12 @@ const OPTIONS: Readonly<Record<string, OptionSpec>> = {
   },
   'jdbc-url': { use: 'ignored' },
   'auto-redirect': { use: 'ignored' },
-  'doris.request.*': { use: 'ignored' },
+  // All but 'doris.request.*' tune Flink's reader, and are often copied into a sink.
+  'doris.*': { use: 'ignored' },
   'sink.enable-2pc': { use: 'ignored' },
   'sink.enable.batch-mode': { use: 'ignored' },
+  'sink.batch.bytes': { use: 'ignored' },
+  'sink.ignore.commit-error': { use: 'ignored' },
   'sink.buffer-size': { use: 'ignored' },
   'sink.buffer-count': { use: 'ignored' },
   'sink.check-interval': { use: 'ignored' },

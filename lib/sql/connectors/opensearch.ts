@@ -20,6 +20,7 @@ const OPTIONS: Readonly<Record<string, OptionSpec>> = {
   'json.timestamp-format.standard': { use: 'supported', value: ['SQL', 'ISO-8601'] },
   'json.encode.ignore-null-fields': { use: 'supported', value: 'boolean' },
   'json.encode.decimal-as-plain-number': { use: 'ignored' },
+  'json.map-null-key.*': { use: 'ignored' },
   'json.fail-on-missing-field': { use: 'ignored' },
   'json.ignore-parse-errors': { use: 'ignored' },
   'connection.request-timeout': { use: 'ignored' },

@@ -1,3 +1,4 @@
+import { LIMITS, tooManyOperators, tooManyTerms } from '../limits.js';
 import { unsupported } from '../sql-error.js';
 import { ARITHMETIC } from './call-grammar.js';
 import { CONSTRUCTED_TYPES, constructedTypeError } from './data-types.js';
@@ -39,15 +40,22 @@ export abstract class ExpressionGrammar extends JsonGrammar {
     (tightness = 0): Expression =>
       this.nested(() => {
         let left = this.SUBRULE(this.prefixed);
+        let operators = 0;
         this.MANY({
           GATE: () => this.nextTightness() >= Math.max(tightness, 1),
           DEF: () => {
+            // Binding would refuse these too, but only after the whole of a vast input was parsed.
+            if (++operators > LIMITS.expressionDepth) throw tooManyOperators(this.here());
             left = this.SUBRULE(this.suffix, { ARGS: [left] });
           },
         });
         return left;
       }),
   );
+
+  private addOperand(args: Expression[], tightness = 0): void {
+    if (args.push(this.operand(tightness)) > LIMITS.expressionTerms) throw tooManyTerms(this.here());
+  }
 
   private nextTightness(): number {
     if (this.sees(K.NOT, K.NULL) || this.sees(K.NOT, K.ENFORCED)) return 0;
@@ -63,7 +71,7 @@ export abstract class ExpressionGrammar extends JsonGrammar {
         // A long chain stays one call, so that its depth is not its length.
         ALT: (): Call => {
           const args = [left];
-          this.atLeastOne(branch, () => this.expect(connective) && args.push(this.operand(tighter)));
+          this.atLeastOne(branch, () => this.expect(connective) && this.addOperand(args, tighter));
           return { kind: 'call', at, name: connective.name, args };
         },
       })),
@@ -229,7 +237,7 @@ export abstract class ExpressionGrammar extends JsonGrammar {
           'a list after WHEN in a CASE with no subject',
           'Join the conditions with OR.',
         );
-      args.push(this.operand());
+      this.addOperand(args);
     });
     this.after(K.ELSE, () => args.push(this.operand()));
     this.CONSUME(K.END);

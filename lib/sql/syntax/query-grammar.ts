@@ -1,4 +1,4 @@
-import { LIMITS, limitError } from '../limits.js';
+import { LIMITS, limitError, tooManyTables } from '../limits.js';
 import { unsupported } from '../sql-error.js';
 import { ARITHMETIC } from './call-grammar.js';
 import { ExpressionGrammar, WINDOW_FIX } from './expression-grammar.js';
@@ -57,8 +57,10 @@ export abstract class QueryGrammar extends ExpressionGrammar {
   private readonly union = this.RULE('union', (): Query => {
     let query = this.SUBRULE(this.simpleQuery);
     let chain: { all: boolean; inputs: Query[] } | undefined;
+    let branches = 1;
     this.MANY(() => {
       const at = this.CONSUME(K.UNION).startOffset;
+      if (++branches > LIMITS.tablesInQuery) throw tooManyTables(at);
       const all = this.acceptOne(K.ALL, K.DISTINCT) === 'ALL';
       if (chain?.all !== all) {
         chain = { all, inputs: [query] };

@@ -110,7 +110,7 @@ export class StatementGrammar extends TableGrammar {
   private settingPart(branch: number, bare: typeof T.BareKey): Name {
     const unquoted = () => {
       const { at, text } = this.textOf(bare);
-      return this.ACTION(() => ({ at, text: text.replace(/\s(--|\/\*).*/, '').trim() }));
+      return this.ACTION(() => ({ at, text: text.replace(/\s(--|\/[/*]).*/, '').trim() }));
     };
     return this.or(branch, [{ ALT: () => this.textOf(T.Text) }, { ALT: unquoted }]);
   }

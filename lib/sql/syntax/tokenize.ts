@@ -1,5 +1,6 @@
+import { NO_TTL } from '../binding/setting-keys.js';
 import { LIMITS, limitError, tooNested } from '../limits.js';
-import { type Notice, SqlError } from '../sql-error.js';
+import { type Notice, SqlError, unsupported } from '../sql-error.js';
 import { K, T, VOCABULARY } from './tokens.js';
 import { type IToken, Lexer, type TokenType } from './toolkit.js';
 
@@ -68,6 +69,7 @@ function hintNotice({ image, startOffset: at }: IToken): Notice {
       "Write /*+ OPTIONS('key' = 'value') */ alone.",
     );
   }
+  if (/\bSTATE_TTL\s*\(/i.test(image)) throw unsupported(at, 'STATE_TTL, which changes results', NO_TTL);
   return { level: 'notice', at, text: 'Hints other than OPTIONS only tune Flink, and are ignored.' };
 }
 

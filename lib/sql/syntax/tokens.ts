@@ -136,7 +136,7 @@ function symbol(name: string, text: string, ...categories: TokenType[]): TokenTy
 
 const Skipped = createToken({
   name: 'Skipped',
-  pattern: matcher(/[\s\u200b]+|--[^\r\n]*|\/\*(?!\+)[\s\S]*?\*\//y),
+  pattern: matcher(/[\s\u200b]+|(?:--|\/\/)[^\r\n]*|\/\*(?!\+)[\s\S]*?\*\//y),
   group: Lexer.SKIPPED,
   line_breaks: true,
 });
