@@ -58,11 +58,19 @@ export function compileJob(written: string, options: CompileOptions): Job {
       return { queries };
     };
     const provisional = planWith(undefined, notices);
+    const ready = readyToPrint(notices, jobText);
     return {
       settings,
       endpoints: endpointsOf(provisional, bound),
-      notices: readyToPrint(notices, jobText),
-      plan: (keys) => (keys ? located(() => planWith(keys, [])) : provisional),
+      notices: ready,
+      plan(keys, warn) {
+        if (!keys) return provisional;
+        const warnings: Notice[] = [];
+        const plan = located(() => planWith(keys, warnings));
+        for (const { text } of readyToPrint(warnings, jobText))
+          if (!ready.some((given) => given.text === text)) warn?.(text);
+        return plan;
+      },
     };
   });
 }

@@ -51,6 +51,7 @@ export interface Job extends JobConfig {
   /**
    * Without `keys`, a provisional plan for `explain` that assumes the servers will supply them.
    * With `keys`, the plan to run; it throws a `UsageError` if a sink that needs a key has none.
+   * `warn` gets the warnings that only those keys bring to light, ready to print.
    */
-  plan(keys?: DiscoveredKeys): Plan;
+  plan(keys?: DiscoveredKeys, warn?: (text: string) => void): Plan;
 }

@@ -47,7 +47,10 @@ export interface EndpointRef {
 export interface SinkPlan {
   readonly endpoint: EndpointRef;
   readonly columns: readonly Column[];
-  /** Empty when the result has at most one row. Null only for a `changelog` or `discard` sink. */
+  /**
+   * Empty when the result has at most one row. Null only for a `changelog` or `discard` sink, or in a
+   * provisional plan, where the servers have yet to supply it.
+   */
   readonly key: readonly number[] | null;
   readonly takes: SinkTakes;
 }
@@ -76,7 +79,9 @@ export interface Feed {
   readonly changes: 'upserts' | 'retractions' | 'appends';
   /**
    * Empty unless `upserts`. The metadata columns that tell shards apart come first, in the order of the
-   * connector's `shardMetadata`, and then the declared key or the server's.
+   * connector's `shardMetadata`, and then the declared key or the server's. In a copy they may include a
+   * `database_name` or `table_name` that is constant, where the sink's key holds it. A provisional plan has
+   * one placeholder column for the server's key.
    */
   readonly key: readonly number[];
   /** The right side of a temporal or lookup join, which sources load before other feeds. */
@@ -132,7 +137,10 @@ export interface GateNode extends NodeBase {
   readonly feeds: readonly number[];
 }
 
-/** Output is the left columns, then the right ones. Paired key columns have one type, and NULL never matches. */
+/**
+ * Output is the left columns, then the right ones. Paired key columns have one value form (`sameForm`), though
+ * their types may differ, as `INT` and `SMALLINT` do. NULL never matches.
+ */
 interface JoinBase extends NodeBase {
   /** Both empty for a cross join. */
   readonly leftKey: readonly number[];

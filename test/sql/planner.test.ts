@@ -278,6 +278,36 @@ describe('FOR SYSTEM_TIME AS OF', () => {
   });
 });
 
+describe('with keys from the servers', () => {
+  const keys = { sources: { unkeyed: [{ name: 'id', type: INT }] }, sinks: { target: ['id'] } };
+  function lateWarnings(text) {
+    const warnings: string[] = [];
+    compile(SHOP + text).plan(keys, (warning) => warnings.push(warning));
+    return warnings;
+  }
+
+  it.each([
+    ['the target', into('id BIGINT, name STRING', 'SELECT id, name FROM users')],
+    ['the source', into('n INT PRIMARY KEY, id INT', 'SELECT n, id FROM unkeyed')],
+  ])('warns when the key of %s shows that rows can share a sink key', (_, text) => {
+    expect(warningsOf(text)).toEqual([]);
+    expect(lateWarnings(text)).toEqual([
+      expect.stringMatching(/^job.sql:\d+:\d+: The key .* cannot be shown/),
+    ]);
+  });
+
+  it('does not warn of a key that fits, nor twice', () => {
+    expect(lateWarnings(into('id INT, n INT', 'SELECT id, n FROM unkeyed'))).toEqual([]);
+    expect(lateWarnings(into('id BIGINT PRIMARY KEY', 'SELECT id FROM users'))).toEqual([]);
+  });
+
+  it('warns beforehand of a temporal join that does not tell shards apart', () => {
+    const text = `CREATE TABLE rates (id INT, t TIMESTAMP(3), WATERMARK FOR t AS t) ${mysql('rates_.*')};
+      SELECT o.id FROM orders o JOIN rates FOR SYSTEM_TIME AS OF o.placed r ON o.product = r.id`;
+    expect(warningsOf(text)).toEqual([expect.stringContaining('can match several tables')]);
+  });
+});
+
 describe('a plan stays the same', () => {
   const SINK = "CREATE TABLE shown (id BIGINT, name STRING) WITH ('connector' = 'print');";
   const STATEMENTS = [
@@ -291,6 +321,7 @@ describe('a plan stays the same', () => {
 
   it.each([
     ['comments and layout', job().replaceAll('SELECT ', '/* pick */ SELECT -- these\n\t').replace(/;$/, '')],
+    ['comments after //', job().replaceAll('SELECT ', "SELECT // it's these\n")],
     ['line ends and a byte-order mark', `\ufeff${job().replaceAll('\n', '\r\n')}`],
     ['the case of keywords', job().replace(/\b[A-Z_]{2,}\b/g, (word) => word.toLowerCase())],
     ['the order of statements', job(STATEMENTS.toReversed())],

@@ -31,7 +31,7 @@ export function planQuery(query: BoundQuery, timeZone: string, context: Omit<Pla
     key: sinkKey(planner, query, stage),
     takes: query.takes,
   };
-  if (!planner.keys) warnOfSharedKeys(planner, sink, stage);
+  warnOfSharedKeys(planner, sink, stage);
   return asCopy(stage, sink, timeZone) ?? asDataflow(stage, sink, timeZone);
 }
 

@@ -21,21 +21,21 @@ function origin(relation: Relation, written: Expr): Expr {
 
 /** Versions are kept by the table's key alone. Any other equality is tested on the version that was found. */
 function keyPairs(planner: Planner, join: Join, versions: Versions, pairs: readonly KeyPair[]): KeyPair[] {
-  if (!versions.key) return [...pairs];
   const numbers = new ExprNumbers();
   const numberOf = (expr: Expr) => numbers.of(origin(versions.relation, expr));
   const pairOf = (part: Expr) => pairs.find(({ right }) => numberOf(right) === numberOf(part));
-  const missing = versions.key.filter((part) => !pairOf(part)).map((part) => planner.fields.nameFor(part));
-  if (missing.length > 0) {
-    const problem = 'A temporal join must match the whole key of its right side.';
-    throw new SqlError(join.at, problem, `Add an equality on ${missing.join(' and ')} to ON.`);
-  }
   if (!versions.shard.every(pairOf)) {
     planner.warn(
       join.at,
       'The right side of this temporal join can match several tables. Rows with one key in two of them count as ' +
         'versions of one row. If keys repeat, declare the database and table as METADATA, and join on them too.',
     );
+  }
+  if (!versions.key) return [...pairs];
+  const missing = versions.key.filter((part) => !pairOf(part)).map((part) => planner.fields.nameFor(part));
+  if (missing.length > 0) {
+    const problem = 'A temporal join must match the whole key of its right side.';
+    throw new SqlError(join.at, problem, `Add an equality on ${missing.join(' and ')} to ON.`);
   }
   return [...new Set([...versions.shard, ...versions.key].flatMap((part) => pairOf(part) ?? []))];
 }
