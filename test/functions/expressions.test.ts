@@ -12,6 +12,7 @@ import {
 } from '../../lib/sql/functions/index.js';
 import { keyText } from '../../lib/values/key-text.js';
 import { formatType, formatValue, parseValue } from '../../lib/values/text.js';
+import { holds } from '../values/seeding.js';
 import { asOutcome, DIFFERENCES_ZONE, documentedDifferences } from './differences.js';
 import { evaluate, plannedExprs, typeNamed } from './evaluate.js';
 
@@ -122,7 +123,7 @@ describe('properties', () => {
     const quotient = buildCall('/', [column('DECIMAL(20, 4)'), column('DECIMAL(9, 2)', 1)]);
     const abs = (value) => (value < 0n ? -value : value);
     const divisors = fc.bigInt(-999_999_999n, 999_999_999n).filter(Boolean);
-    fc.assert(
+    holds(
       fc.property(fc.bigInt(1n - 10n ** 20n, 10n ** 20n - 1n), divisors, (a, b) => {
         const q = compiled(quotient)([a, b]);
         return 2n * abs(q * b - a * 10n ** BigInt(quotient.type.scale - 2)) <= abs(b);
@@ -133,12 +134,12 @@ describe('properties', () => {
   test('LIKE agrees with a backtracking matcher', () => {
     const like = compiled(buildCall('LIKE', [column('STRING'), column('STRING', 1)]));
     const over = (...units) => fc.string({ unit: fc.constantFrom(...units), maxLength: 6 });
-    fc.assert(
+    holds(
       fc.property(over('a', 'b', '\n', '😀'), over('a', 'b', '%', '%', '_'), (text, pattern) => {
         const regex = new RegExp(`^${pattern.replaceAll('%', '.*').replaceAll('_', '.')}$`, 'su');
         return like([text, pattern]) === regex.test(text);
       }),
-      { numRuns: 500 },
+      500,
     );
   });
 

@@ -10,6 +10,7 @@ import {
   stringLiteral,
 } from '../../lib/sql/functions/index.js';
 import { formatType, formatValue, parseValue } from '../../lib/values/text.js';
+import { SEED } from '../values/seeding.js';
 import { typeNamed } from './evaluate.js';
 
 const EXTREMES = {
@@ -55,8 +56,8 @@ const CONSTANTS = [
 ].map((expr) => ({ expr, values: [null] }));
 const OPERANDS = [...COLUMNS, ...INTERVALS, ...CONSTANTS];
 const TRIPLES = fc.sample(fc.array(fc.constantFrom(...OPERANDS), { minLength: 3, maxLength: 3 }), {
-  numRuns: 150,
-  seed: 1,
+  numRuns: Number(process.env.BINLOOM_RUNS ?? 150),
+  seed: SEED,
 });
 const [TEXT, WHOLE] = ['STRING', 'INT'].map((name) => COLUMNS.find(({ type }) => formatType(type) === name));
 const ARGUMENT_LISTS = [
@@ -88,7 +89,7 @@ test.each(FUNCTION_NAMES)(
       if (!expr) continue;
       const evaluate = compileExpr(expr, { timeZone: 'America/New_York' });
       const rows = fc.tuple(...operands.map(({ values }) => fc.constantFrom(...values)));
-      for (const row of fc.sample(rows, { numRuns: 12 * operands.length ** 2 || 1, seed: 1 })) {
+      for (const row of fc.sample(rows, { numRuns: 12 * operands.length ** 2 || 1, seed: SEED })) {
         const value = unless(ValueError, () => evaluate(row));
         if (value === null) continue;
         const again = unless(ValueError, () => parseValue(formatValue(value, expr.type), expr.type));

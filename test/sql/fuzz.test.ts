@@ -7,8 +7,8 @@ import { seeded, seeds } from '../simulation/random.js';
 import { planFaults } from './plan-faults.js';
 import { compile, into, mysql, SHOP } from './shop.js';
 
-const RUNS = Number(process.env.BINLOOM_FUZZ_RUNS ?? 800);
-const SEED = Number(process.env.BINLOOM_FUZZ_SEED ?? 1);
+const RUNS = Number(process.env.BINLOOM_RUNS ?? 800);
+const SEED = Number(process.env.BINLOOM_SEED ?? 1);
 const KEYS = { sources: { unkeyed: [{ name: 'id', type: INT }] }, sinks: {} };
 
 const JOBS = [

@@ -5,8 +5,8 @@ import { seeded, seeds } from '../simulation/random.js';
 import { evaluatePlan } from './evaluate-plan.js';
 import { compile, mysql } from './shop.js';
 
-const RUNS = Number(process.env.BINLOOM_FUZZ_RUNS ?? 300);
-const SEED = Number(process.env.BINLOOM_FUZZ_SEED ?? 1);
+const RUNS = Number(process.env.BINLOOM_RUNS ?? 300);
+const SEED = Number(process.env.BINLOOM_SEED ?? 1);
 const COLUMNS = ['a', 'b', 'c'];
 const SMALL = [0, 1, 2];
 const KEYS = { p: ['a'], q: ['a'], r: ['a', 'b'] };

@@ -4,6 +4,7 @@ import { ValueError } from '../../lib/report/errors.js';
 import { comparatorFor } from '../../lib/values/compare.js';
 import { formatValue, parseValue } from '../../lib/values/text.js';
 import { BIGINT, BOOLEAN, BYTES, DATE, DOUBLE, INT, STRING } from '../../lib/values/types.js';
+import { holds } from './seeding.js';
 
 const FLOAT = { kind: 'FLOAT' };
 const decimal = (precision, scale) => ({ kind: 'DECIMAL', precision, scale });
@@ -23,7 +24,7 @@ describe('text', () => {
     [STRING, fc.string({ unit: 'binary' })],
     [BYTES, fc.uint8Array().map(Buffer.from)],
   ])('every value of %j is read back as it was', (type, values) => {
-    fc.assert(
+    holds(
       fc.property(values, (value) => void expect(parseValue(formatValue(value, type), type)).toEqual(value)),
     );
   });
@@ -79,7 +80,7 @@ describe('order', () => {
       unit: fc.constantFrom('a', 'é', '\uffff', '\ue000', '😀', '\u{10000}'),
       maxLength: 3,
     });
-    fc.assert(
+    holds(
       fc.property(
         texts,
         texts,

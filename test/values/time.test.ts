@@ -8,11 +8,12 @@ import {
   timestampText,
 } from '../../lib/values/temporal.js';
 import { findTimeZone, localToUtc, timeZoneNamed, utcToLocal } from '../../lib/values/time-zone.js';
+import { holds } from './seeding.js';
 
 const between = (min, max) => fc.date({ min: new Date(min), max: new Date(max), noInvalidDate: true });
 
 test('timestamps agree with the built-in calendar from year 0 to 9999', () => {
-  fc.assert(
+  holds(
     fc.property(between('0000-01-01T00:00:00Z', '9999-12-31T23:59:59.999Z'), (date) => {
       const text = date.toISOString().slice(0, -1).replace('T', ' ');
       expect(timestampText(momentFromMillis(date.getTime()), 3)).toBe(text);
@@ -30,7 +31,7 @@ test.each(['America/New_York', 'Australia/Lord_Howe', 'Africa/Monrovia', 'Pacifi
   (timeZone) => {
     const zone = timeZoneNamed(timeZone);
     const format = new Intl.DateTimeFormat('sv-SE', { timeZone, dateStyle: 'short', timeStyle: 'medium' });
-    fc.assert(
+    holds(
       fc.property(between('1900-01-01', '2100-01-01'), (date) => {
         const wall = utcToLocal(timestampText(momentFromMillis(date.getTime()), 0), zone);
         expect(wall).toBe(format.format(date));
