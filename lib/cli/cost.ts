@@ -55,10 +55,11 @@ async function showCost(file: string, flags: CostFlags): Promise<void> {
   const { loadJob } = await import('./load-job.js');
   const { usageOf } = await import('./cost/usage.js');
   const { AWS_BATCH_WINDOW_MILLIS } = await import('../platform/limits.js');
-  const { plan, settings } = loadJob(file, commandLog());
+  const job = loadJob(file, commandLog());
+  const { settings } = job;
   const { lanes } = settings;
   const windowMillis = settings.batchWindowMillis ?? AWS_BATCH_WINDOW_MILLIS;
-  const workload = { ...flags, usage: usageOf(plan(), lanes), lanes, windowMillis };
+  const workload = { ...flags, usage: usageOf(job.plan(), lanes), lanes, windowMillis };
   const lines = monthlyLines(workload);
   const networking = { item: 'Networking', ...NETWORKS[flags.network] };
   const estimate = {
@@ -96,6 +97,11 @@ async function showCost(file: string, flags: CostFlags): Promise<void> {
       ? [`This rate needs about ${estimate.lanesNeeded} lanes: set 'parallelism.default'.`]
       : []),
     'List prices in us-east-1. Changes are taken to fall on the leftmost table of each join, each on another row.',
+    ...(job.endpoints.some(({ declaredKey }) => !declaredKey) && !workload.usage.stateless
+      ? [
+          "A copy whose keys are not declared is priced as if it kept state, since the servers' keys are not known.",
+        ]
+      : []),
     `Lambda's time is assumed, at ${ASSUMED.invocationMillis} ms a step. Logs, backups and data transfer are left out.`,
   );
 }

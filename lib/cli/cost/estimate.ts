@@ -6,11 +6,11 @@ import type { Usage } from './usage.js';
 const MEASURED = {
   stepWriteUnits: { stateless: 2, journalled: 3 },
   /** Bytes in the stream for a byte of row, in a full frame; a frame also has a fixed part. */
-  compression: 0.35,
+  compression: 0.33,
   frameBytes: 300,
   /** Journal bytes for a byte of row and each item written. */
-  journalShare: 0.35,
-  idleUnitsAMinute: { writes: 14, reads: 90 },
+  journalShare: 0.26,
+  idleUnitsAMinute: { writes: 12, reads: 70 },
 };
 
 /** Not measured, since the emulators' speed says nothing of AWS. */
