@@ -96,6 +96,9 @@ async function showCost(file: string, flags: CostFlags): Promise<void> {
     ...(estimate.lanesNeeded > lanes
       ? [`This rate needs about ${estimate.lanesNeeded} lanes: set 'parallelism.default'.`]
       : []),
+    ...(flags.changesPerSecond > ASSUMED.captureRate
+      ? ['One capture task cannot keep this up: split the job by source.']
+      : []),
     'List prices in us-east-1. Changes are taken to fall on the leftmost table of each join, each on another row.',
     ...(job.endpoints.some(({ declaredKey }) => !declaredKey) && !workload.usage.stateless
       ? [

@@ -17,8 +17,8 @@ const MEASURED = {
 export const ASSUMED = {
   invocationMillis: 40,
   changeMillis: { stateless: 0.05, journalled: 0.25 },
-  /** Changes a second for each vCPU of capture. */
-  captureRate: 40_000,
+  /** Changes a second for a vCPU of capture. It has one thread, so a second only helps its collector. */
+  captureRate: 100_000,
 };
 
 const SHARD_BYTES_A_SECOND = 1_048_576;
@@ -92,7 +92,7 @@ export function monthlyLines(workload: Workload): Line[] {
   const writeUnits = month(steps * stepUnits + rate * each.writeUnits + idle.writes / 60);
   const readUnits = month(rate * each.readUnits + idle.reads / 60 + (lanes - 1) / 5);
   const stateGb = (rows * each.stateBytes) / 1e9;
-  const cpus = 2 ** Math.max(-2, Math.ceil(Math.log2((HEADROOM * rate) / ASSUMED.captureRate)));
+  const cpus = 2 ** Math.min(1, Math.max(-2, Math.ceil(Math.log2((HEADROOM * rate) / ASSUMED.captureRate))));
   const task = cpus * (PRICES.fargateCpuHour + 2 * PRICES.fargateGbHour) * HOURS_A_MONTH;
   return [
     { item: 'Fargate capture task', amount: `${cpus} vCPU, ${2 * cpus} GB`, dollars: task },
