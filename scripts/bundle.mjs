@@ -13,9 +13,9 @@ const ENTRY_POINTS = {
 };
 
 /** Writes each bundle to `NAME/index.mjs` under `folder`, and gives esbuild's account of each by name. */
-export async function bundle(folder = join(root, 'dist/bundles')) {
+export async function bundle(folder = join(root, 'dist/bundles'), entryPoints = ENTRY_POINTS) {
   const accounts = {};
-  for (const [name, entry] of Object.entries(ENTRY_POINTS)) {
+  for (const [name, entry] of Object.entries(entryPoints)) {
     const { metafile } = await build({
       absWorkingDir: root,
       entryPoints: [entry],

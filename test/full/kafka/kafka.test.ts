@@ -207,23 +207,21 @@ describe('sink', () => {
     },
   );
 
-  test('works from the Lambda bundle, away from node_modules', async () => {
+  test('works when bundled as the Lambda is, away from node_modules', async () => {
     const { topic, options } = await setUp();
-    const { outputs } = (await bundle(await folderWith())).processor;
-    const chunk = Object.keys(outputs).find(
-      (path) => outputs[path].entryPoint === 'lib/sinks/kafka/connector.ts',
-    );
+    const folder = await folderWith();
+    await bundle(folder, { sink: 'lib/sinks/kafka/connector.ts' });
     const script = `
-      const [chunk, options] = [process.argv[1], JSON.parse(process.argv[2])];
+      const [file, options] = [process.argv[1], JSON.parse(process.argv[2])];
       const table = { name: 't', options, connectOptions: async () => options };
-      const sink = (await import(chunk)).kafkaSink.open({ table, columns: [{ name: 'id', type: { kind: 'INT' } }], key: [0] });
+      const sink = (await import(file)).kafkaSink.open({ table, columns: [{ name: 'id', type: { kind: 'INT' } }], key: [0] });
       await sink.write({ writes: [{ key: [7], row: [7] }], version: 1, deadline: Date.now() + 120000 });
       await sink.close();`;
     await runProgram(process.execPath, [
       '--input-type=module',
       '-e',
       script,
-      resolve(chunk),
+      resolve(folder, 'sink/index.mjs'),
       JSON.stringify(options),
     ]);
     expect((await java.run('read', topic)).map(([, , key]) => key)).toEqual(['{"id":7}']);
