@@ -8,6 +8,7 @@ import {
   isText,
   isTimestamp,
 } from '../values/families.js';
+import { shortestFloat } from '../values/numbers.js';
 import { formatValue, parseValue, quoted } from '../values/text.js';
 import { BYTES, DOUBLE, type SqlType, STRING, type Value } from '../values/types.js';
 
@@ -72,6 +73,9 @@ export function exactConversion(from: SqlType, to: SqlType, zone: string, typeNa
     const wide = widen(value);
     const stored = narrow(wide);
     if (sameValue(back(stored), wide)) return stored;
+    // A FLOAT that prints as 19.99 has kept all that a DOUBLE of 19.99 says.
+    if (to.kind === 'FLOAT' && via.kind === 'DOUBLE' && shortestFloat(stored as number) === wide)
+      return stored;
     throw new ValueError(`${quoted(formatValue(value, from))} does not fit ${typeName} without loss`);
   };
 }

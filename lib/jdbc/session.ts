@@ -33,6 +33,8 @@ export interface ServerFacts {
   readonly version: string;
   readonly readOnly: boolean;
   readonly statementBytes: number;
+  /** The zone in which its other clients see an instant. */
+  readonly serverZone: string;
 }
 
 /** One connection, in UTC and in strict mode. */

@@ -88,7 +88,7 @@ export function jdbcContract(server, options) {
       [3, '01:02:03.500'],
       [4, 40000n],
       [4, null],
-      [5, 0.1],
+      [5, 0.123456789],
     ];
     const rows = [good, ...bad.map(([column, value], n) => good.with(0, n + 1).with(column, value))];
     expect(await sink.put(rows)).not.toEqual([]);
@@ -106,6 +106,13 @@ export function jdbcContract(server, options) {
     ]);
     expect(rejections[0].cause).toContain('too long');
     expect(await sink.all()).toEqual([good]);
+  });
+
+  it('takes a DOUBLE into a FLOAT column that shows the same digits', async () => {
+    const sink = await existing('(id int PRIMARY KEY, price float4)', { id: INT, price: DOUBLE });
+    expect(await sink.put([[1, 19.99]])).toEqual([]);
+    const stored = [1, Math.fround(19.99)];
+    expect([await sink.all(), await sink.asStored([1, 19.99])]).toEqual([[stored], stored]);
   });
 
   it('isolates the rows that only the server refuses, and with stop writes nothing', async () => {

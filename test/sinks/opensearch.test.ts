@@ -45,6 +45,8 @@ describe('the opensearch sink on the stand-in', () => {
     expect(bulkSizes(server)).toEqual([4, 4, 2]);
     await (await prepared(server, { 'sink.bulk-flush.max-size': '1mb' })).put(rowsOf(5, 400_000));
     expect(bulkSizes(server)).toEqual([2, 2, 1]);
+    await (await prepared(server, { 'sink.bulk-flush.max-size': '0' })).put(rowsOf(5));
+    expect(bulkSizes(server)).toEqual([5]);
   });
 
   it('sends again just what got 429, and in the end leaves it to the caller', async () => {
@@ -132,7 +134,12 @@ describe('document ids', () => {
     const texts = [
       null,
       'null',
-      ...new Set(fc.sample(fc.stringMatching(/^[_a1~]{0,4}$/), { numRuns: 400, seed: 1 })),
+      ...new Set(
+        fc.sample(fc.stringMatching(/^[_a1~]{0,4}$/), {
+          numRuns: 400,
+          seed: Number(process.env.BINLOOM_SEED ?? 1),
+        }),
+      ),
     ];
     const keys = texts.flatMap((a) => texts.flatMap((b) => [1, null].map((n) => [a, n, b])));
     expect(new Set(keys.map(idOf)).size).toBe(keys.length);

@@ -22,7 +22,8 @@ const SETTINGS = `SET NAMES utf8mb4, time_zone = '+00:00', autocommit = 1, net_w
   sql_select_limit = 18446744073709551615, sql_safe_updates = 0,
   sql_mode = 'STRICT_ALL_TABLES,ALLOW_INVALID_DATES,NO_AUTO_VALUE_ON_ZERO,NO_ENGINE_SUBSTITUTION'`;
 
-const FACTS = 'SELECT VERSION(), CONCAT(@@read_only), CONCAT(@@max_allowed_packet), @@binlog_format';
+const FACTS = `SELECT VERSION(), CONCAT(@@read_only), CONCAT(@@max_allowed_packet), @@binlog_format,
+  IF(@@GLOBAL.time_zone = 'SYSTEM', @@system_time_zone, @@GLOBAL.time_zone)`;
 
 /** Those that a row causes, though their SQLSTATE does not say so. */
 const ROW_ERRORS = new Set([1118, 1265, 1300, 1366, 1411, 1526, 3819, 3854, 3988]);
@@ -86,7 +87,7 @@ async function connect({ url, host, port, user, password, tls }: Login): Promise
 
   try {
     await query({ sql: SETTINGS });
-    const [version, readOnly, packetBytes, logFormat] = (await query({ sql: FACTS }))[0] as string[];
+    const [version, readOnly, packetBytes, logFormat, zone] = (await query({ sql: FACTS }))[0] as string[];
     // Gap locks would make lanes deadlock, but a statement log cannot do without them.
     if (logFormat !== 'STATEMENT')
       await query({ sql: 'SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED' });
@@ -95,6 +96,7 @@ async function connect({ url, host, port, user, password, tls }: Login): Promise
       version: version!,
       readOnly: readOnly === '1' || readOnly === 'ON',
       statementBytes: Math.min(250_000_000, Number(packetBytes) - 1024),
+      serverZone: zone!,
       comparesRows: false,
       keysPerStatement: 500,
       quote,

@@ -19,6 +19,9 @@ const SETTINGS = `
   SET TimeZone = 'UTC'; SET DateStyle = 'ISO, YMD'; SET IntervalStyle = 'postgres';
   SET client_encoding = 'UTF8'; SET extra_float_digits = 3; SET bytea_output = 'hex'`;
 
+const FACTS = `
+  SELECT version(), current_setting('transaction_read_only'), reset_val FROM pg_settings WHERE name = 'TimeZone'`;
+
 const AS_TEXT = { getTypeParser: () => (text: string) => text } as pg.CustomTypesConfig;
 
 function faultOf(error: unknown): Fault | null {
@@ -75,12 +78,13 @@ async function connect({ url, host, port, user, password, tls }: Login): Promise
     await query({ sql: SETTINGS });
     const schema = url.parameters.get('currentschema');
     if (schema) await query({ sql: "SELECT set_config('search_path', $1, false)", values: [schema] });
-    const [facts] = await query({ sql: "SELECT version(), current_setting('transaction_read_only')" });
+    const [facts] = await query({ sql: FACTS });
     return {
       dialect: 'postgres',
       version: facts![0]!,
       readOnly: facts![1] === 'on',
       statementBytes: 250_000_000,
+      serverZone: facts![2]!,
       comparesRows: true,
       keysPerStatement: 5000,
       quote,

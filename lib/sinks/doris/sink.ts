@@ -19,7 +19,7 @@ const BACKLOG_ROWS = 1000;
 export function openDorisSink(target: SinkTarget): Sink {
   const { options } = target.table;
   const mostRows = Number(options['sink.batch.size'] ?? options['sink.buffer-flush.max-rows'] ?? 500_000);
-  const mostBytes = sizeBytes(options['sink.buffer-flush.max-bytes'] ?? '64mb');
+  const mostBytes = sizeBytes(options['sink.buffer-flush.max-bytes'] ?? '0') || sizeBytes('64mb');
   const interval = durationMillis(
     options['sink.batch.interval'] ?? options['sink.buffer-flush.interval'] ?? '1s',
   );

@@ -3,7 +3,9 @@ import { type BoundTable, keyColumns } from '../../jdbc/bound-table.js';
 import type { ServerTable, UniqueIndex } from '../../jdbc/catalog.js';
 import { checkColumns } from '../../jdbc/column-checks.js';
 import type { TableSession } from '../../jdbc/database.js';
+import { zoneIsDoubtful } from '../../jdbc/server-zone.js';
 import { BinloomError } from '../../report/errors.js';
+import { isTimestamp } from '../../values/families.js';
 import type { SinkTarget } from '../connector.js';
 
 export interface TargetTable extends BoundTable {
@@ -59,6 +61,14 @@ export function bindTarget(
   const table = { name, ref: server.ref, columns, key, distribution: server.distribution };
   checkUniques(table, server, warn);
   checkColumns(table, server.columns, warn);
+  if (!session.timeZone && zoneIsDoubtful(timeZone, session.serverZone)) {
+    for (const { name: column, typeName, type, declared } of columns) {
+      if (!isTimestamp(type) || !isTimestamp(declared.type) || type.kind === declared.type.kind) continue;
+      warn(
+        `Column ${column} is ${typeName}, so its values are converted in UTC, and the server's time zone is ${session.serverZone}. Name the zone that you mean in 'table.local-time-zone', or in the URL's serverTimezone.`,
+      );
+    }
+  }
   if (!server.transactional)
     warn(`${server.ref} has no transactions, so a reader may see half a write. Use InnoDB.`);
   return table;

@@ -66,7 +66,7 @@ export async function writeBatch(
     );
     if (folding && (await exactlyPresent(upserts.map((write) => write.key))).length < upserts.length) {
       throw new RowError(
-        "the column's type or collation does not keep this key apart from another",
+        'the column takes this key for another that differs, as in case or padding; a binary collation without padding keeps them apart',
         folding.name,
       );
     }

@@ -92,7 +92,8 @@ export async function sendActions(
   }
 
   const mostActions = Number(options['sink.bulk-flush.max-actions'] ?? 5000);
-  const mostBytes = sizeBytes(options['sink.bulk-flush.max-size'] ?? '5mb');
+  // In Flink a size of 0 sets no limit.
+  const mostBytes = sizeBytes(options['sink.bulk-flush.max-size'] ?? '0') || sizeBytes('5mb');
   const firstDelay = durationMillis(options['sink.bulk-flush.backoff.delay'] ?? '50ms');
   for (let part of inParts(actions, mostActions, mostBytes, ({ lines }) => Buffer.byteLength(lines))) {
     for (let tries = 1; ; tries++) {
