@@ -6,8 +6,8 @@ import { TestJob } from './test-job.js';
 
 const server = useServer();
 
-const FIRST_SEED = Number(process.env.BINLOOM_TEST_SEED ?? 1);
-const SEEDS = Number(process.env.BINLOOM_TEST_SEEDS ?? 4);
+const FIRST_SEED = Number(process.env.BINLOOM_SEED ?? 1);
+const SEEDS = Number(process.env.BINLOOM_RUNS ?? 4);
 const STEPS = 150;
 
 const TABLE = '(id INT PRIMARY KEY, a INT, b INT, x INT)';

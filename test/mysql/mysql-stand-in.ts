@@ -66,7 +66,7 @@ export async function startMysqlStandIn(mariadb, log: Buffer[]) {
     };
     const pairs = Object.entries(variables).map(([name, value]) => `SELECT '${name}', '${value}'`);
     return sql
-      .replace(/^SHOW GLOBAL VARIABLES.*/s, pairs.join(' UNION '))
+      .replace(/^SHOW GLOBAL VARIABLES[^;]*/, pairs.join(' UNION '))
       .replace('SHOW MASTER STATUS', only(major + minor / 10 < 8.4, status))
       .replace('SHOW BINARY LOG STATUS', only(major + minor / 10 > 8.1, status))
       .replace('SHOW SLAVE STATUS', only(major + minor / 10 < 8.4, 'SELECT 1 LIMIT 0'))

@@ -162,6 +162,15 @@ test('the rate limit holds back the next chunk, and the log flows meanwhile', as
   expect(job.source.status()).toMatchObject([{ phase: 'snapshot', snapshot: { tables: 1, tablesDone: 0 } }]);
 });
 
+test("a new job's first chunks do not wait for the log's connection", async () => {
+  const proxy = await startProxy(server);
+  void proxy.holdReplyTo(/master_heartbeat_period/);
+  const db = { ...(await pairs(100)), server: proxy.server };
+  const job = new TestJob(db, { ...PAIR, options: { 'ssl.mode': 'disabled' } }).start();
+  await eventually(() => expect(job.lane.rows()).toHaveLength(100));
+  expect(job.source.status()).toMatchObject([{ phase: 'starting' }]);
+});
+
 test('changes made after a chunk is read, and before it is sent, win over it', async () => {
   const db = await pairs(100);
   const proxy = await startProxy(server);

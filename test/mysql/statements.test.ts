@@ -64,6 +64,6 @@ test('a statement cut or spliced anywhere is read to an end', () => {
     fc.property(fc.array(piece, { maxLength: 3 }), (pieces) =>
       Array.isArray(effectsOf(pieces.join(' '), 'd')),
     ),
-    { seed: 1, numRuns: 3000 },
+    { seed: Number(process.env.BINLOOM_SEED ?? 1), numRuns: Number(process.env.BINLOOM_RUNS ?? 3000) },
   );
 });

@@ -6,7 +6,8 @@ import { runningJob } from './test-job.js';
 
 const server = useServer({ env: { TZ: 'America/St_Johns' } });
 
-const FIRST_SEED = Number(process.env.BINLOOM_TEST_SEED ?? 1);
+const FIRST_SEED = Number(process.env.BINLOOM_SEED ?? 1);
+const SEEDS = Number(process.env.BINLOOM_RUNS ?? 4);
 const ROWS = 60;
 
 /** Random rows of a table with these columns in a random order, as each way of reading must give them. */
@@ -48,7 +49,7 @@ async function expectExact(allCases: ColumnCase[], seed: number, byEventNames: b
   expect(late.lane.snapshotRows).toEqual([]);
 }
 
-test.for([0, 1, 2, 3].map((n) => [FIRST_SEED + n, n % 2 ? 'MINIMAL' : 'FULL']))(
+test.for(Array.from({ length: SEEDS }, (_, n) => [FIRST_SEED + n, n % 2 ? 'MINIMAL' : 'FULL']))(
   'every type, seed %i, %s row metadata',
   async ([seed, metadata], { skip }) => {
     await useMetadata(server, metadata, skip);

@@ -12,6 +12,7 @@ import { catchUp, newServer, replicaOf } from './replica.js';
 
 const servers = useServers();
 
+const SEED = Number(process.env.BINLOOM_SEED ?? 1);
 const PAIR = 'id INT, n INT, PRIMARY KEY (id) NOT ENFORCED';
 const COPY = [cdcTable('t', PAIR), postgresTable('outcome', PAIR), 'INSERT INTO outcome SELECT * FROM t;'];
 
@@ -30,7 +31,7 @@ function inPostgres(value, { kind }) {
 test('every type arrives exact in Postgres and MySQL, by snapshot and by log', async () => {
   // A geometry that is declared as text does not go back into a geometry column.
   const cases = [...COMMON_CASES, ...MARIADB_CASES].filter(({ definition }) => definition !== 'POINT');
-  const samples = fc.sample(fc.tuple(...cases.map(({ values }) => values)), { seed: 1, numRuns: 40 });
+  const samples = fc.sample(fc.tuple(...cases.map(({ values }) => values)), { seed: SEED, numRuns: 40 });
   const inserts = (from: number, to: number) =>
     `SET sql_mode = 'ALLOW_INVALID_DATES', time_zone = '+00:00';
      INSERT INTO t VALUES ${samples.slice(from, to).map((row, i) => `(${from + i}, ${row.map(([literal]) => literal)})`)}`;

@@ -221,7 +221,9 @@ export class Capture {
   /** The one loop that sends, so that chunks go out between transactions and never beside them. */
   private async pump(link: Link, stream: LogStream, follower: Follower, readers: Readers): Promise<void> {
     const { state, outbox, signal, control, facts } = link;
-    if (state.catalog.feeds.size === 0) await joinFeeds(link);
+    // A position that the server has only just given needs no proof, so chunks need not wait for the log to open.
+    const isNewTrack = state.catalog.feeds.size === 0;
+    if (isNewTrack) await joinFeeds(link);
     readers.wakeup.ring();
     if (!this.hasStreamed) await warnOfCascades(link);
     const joinAt = state.waiting.length > 0 ? (await readLogStatus(control, facts)).end : AFTER_ALL;
@@ -237,9 +239,9 @@ export class Capture {
         this.hasStreamed = true;
         if (outbox.ordinal > startedAt || follower.lagMillis === 0) this.failures = 0;
         if (state.waiting.length > 0 && !isBefore(outbox.point, joinAt)) await joinFeeds(link);
-        await mergeChunks(link, readers);
-        await this.answerWaiters(link, follower);
       }
+      if (follower.started || isNewTrack) await mergeChunks(link, readers);
+      if (follower.started) await this.answerWaiters(link, follower);
       readers.wakeup.ring();
       if (events.length === 0 && !this.finished) await woken;
     }

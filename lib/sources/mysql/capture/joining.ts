@@ -1,9 +1,10 @@
+import { zoneIsDoubtful } from '../../../jdbc/server-zone.js';
 import { bindColumns, checkKey } from '../schema/binding.js';
 import { hasDoubtfulLabels } from '../schema/column-type.js';
 import { listTables } from '../schema/describe.js';
 import { chooseTables, noTableError } from '../schema/name-filter.js';
 import { columnNamed, type TableName, type TableSchema } from '../schema/table-schema.js';
-import { readLogStatus } from '../server/facts.js';
+import { serverZone } from '../server/facts.js';
 import { refuseFilteredDatabases } from '../server/requirements.js';
 import { sendCompleting } from '../snapshot/merge.js';
 import type { Feed } from './feed.js';
@@ -17,7 +18,7 @@ function snapshots(feed: Feed): boolean {
 /** Refuses a table that the feed could never read, before anything of the feed is sent. */
 function vet(
   { log, facts }: Link,
-  { wanted, filter }: Feed,
+  { wanted, filter, running }: Feed,
   names: readonly TableName[],
   now: Descriptions,
 ): void {
@@ -36,10 +37,20 @@ function vet(
     bindColumns(wanted, name, schema.columns);
   }
   const labelsAreWhole = facts.mariadb || facts.variables.get('binlog_row_metadata') === 'FULL';
-  for (const { name } of schemas.size > 0 ? wanted.columns : []) {
+  const zone = serverZone(facts);
+  const mayBeShifted = !running.table.options['server-time-zone'] && zoneIsDoubtful(wanted.timeZone, zone);
+  for (const { name, type: declared } of schemas.size > 0 ? wanted.columns : []) {
     const found = [...schemas.keys()].flatMap((schema) => columnNamed(schema.columns, name) ?? []);
     const column = `Column ${name} of table ${wanted.name}`;
     if (found.length === 0) log.warn(`${column} is in no matching table, so it is NULL.`);
+    if (
+      mayBeShifted &&
+      found.some(({ type }) => type.kind === (declared.kind === 'TIMESTAMP_LTZ' ? 'datetime' : 'timestamp'))
+    ) {
+      log.warn(`${column} is converted in UTC, and the server's time zone is ${zone}.`, {
+        fix: "Set 'server-time-zone' to the zone that you mean.",
+      });
+    }
     if (!labelsAreWhole && found.some(({ type }) => hasDoubtfulLabels(type))) {
       log.warn(
         `${column} has a label with "?". If that stands for an emoji, set binlog_row_metadata = FULL.`,
@@ -50,19 +61,16 @@ function vet(
 
 /** Gives the waiting feeds their tables. Call it between transactions, after a flush. */
 export async function joinFeeds(link: Link): Promise<void> {
-  const { state, context, control, facts, outbox } = link;
+  const { state, context, control, outbox } = link;
   const { catalog, loads, waiting } = state;
-  const [listed, status] = await Promise.all([
-    listTables(
-      control,
-      waiting.map((feed) => feed.filter),
-    ),
-    readLogStatus(control, facts),
-  ]);
+  const listed = await listTables(
+    control,
+    waiting.map((feed) => feed.filter),
+  );
   const chosen = new Map(waiting.map((feed) => [feed, chooseTables(feed.filter, listed)]));
   const names = [...new Set([...chosen.values()].flat())];
-  refuseFilteredDatabases(status, names);
   const now = await describe(link, names);
+  refuseFilteredDatabases(now.log, names);
   for (const [feed, tables] of chosen) vet(link, feed, tables, now);
   const unknown = names
     .filter((name) => !catalog.get(name))

@@ -1,13 +1,12 @@
-import type { LogPoint } from '../log/position.js';
 import { type DescribedTable, describeTables, isNoTable } from '../schema/describe.js';
 import { quoteTable, type TableName } from '../schema/table-schema.js';
-import { readLogStatus } from '../server/facts.js';
+import { type LogStatus, readLogStatus } from '../server/facts.js';
 import type { KnownTable } from './catalog.js';
 import type { Link } from './link.js';
 
-/** Tables as the server has them now. Every statement that shaped them is in the log before `readAt`. */
+/** Tables as the server has them now. Every statement that shaped them is in the log before `log.end`. */
 export interface Descriptions {
-  readonly readAt: LogPoint;
+  readonly log: LogStatus;
   of(name: TableName): DescribedTable | undefined;
   /** A view or a sequence, which never was a table as far as the catalog knows. */
   isNoTable(name: TableName): boolean;
@@ -18,7 +17,7 @@ export async function describe(
   names: readonly TableName[],
 ): Promise<Descriptions> {
   const tables = await describeTables(control, facts, names);
-  const { end } = await readLogStatus(control, facts);
+  const log = await readLogStatus(control, facts);
   const byKey = new Map(tables.map((table) => [state.catalog.keyOf(table), table]));
   const of = (name: TableName) => byKey.get(state.catalog.keyOf(name));
   const others = new Set<string>();
@@ -26,7 +25,7 @@ export async function describe(
     if (!of(name) && !state.catalog.get(name) && (await isNoTable(control, name)))
       others.add(state.catalog.keyOf(name));
   }
-  return { readAt: end, of, isNoTable: (name) => others.has(state.catalog.keyOf(name)) };
+  return { log, of, isNoTable: (name) => others.has(state.catalog.keyOf(name)) };
 }
 
 export function adoptSchema({ state }: Link, table: KnownTable, descriptions: Descriptions): void {
@@ -34,7 +33,7 @@ export function adoptSchema({ state }: Link, table: KnownTable, descriptions: De
   table.schema = described?.schema ?? null;
   table.estimatedRows = described?.estimatedRows ?? 0;
   table.rowBytes = described?.rowBytes ?? 0;
-  table.readAt = descriptions.readAt;
+  table.readAt = descriptions.log.end;
   table.version++;
   state.catalog.revision++;
 }

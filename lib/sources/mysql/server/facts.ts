@@ -13,6 +13,7 @@ export interface ServerFacts {
   readonly foldsNames: boolean;
   /** Gives the `File` and `Position` at which the log ends. */
   readonly logEndQuery: string;
+  /** With MariaDB's status `Slaves_running`. */
   readonly variables: ReadonlyMap<string, string>;
 }
 
@@ -30,6 +31,8 @@ const VARIABLES = [
   'binlog_row_metadata',
   'binlog_row_value_options',
   'binlog_expire_logs_seconds',
+  'time_zone',
+  'system_time_zone',
 ];
 
 export function identityQuery({ mariadb }: Pick<ServerFacts, 'mariadb'>): string {
@@ -58,10 +61,17 @@ export function factsOf(variables: ReadonlyMap<string, string>): ServerFacts {
 }
 
 export async function readFacts(session: Session): Promise<ServerFacts> {
-  const rows = await session.rows<[string, string]>('SHOW GLOBAL VARIABLES WHERE Variable_name IN (?)', [
-    VARIABLES,
-  ]);
-  return factsOf(new Map(rows));
+  const results = await session.rows<[string, string][]>(
+    "SHOW GLOBAL VARIABLES WHERE Variable_name IN (?); SHOW GLOBAL STATUS LIKE 'Slaves_running'",
+    [VARIABLES],
+  );
+  return factsOf(new Map(results.flat()));
+}
+
+/** The zone in which the server's other clients see a `TIMESTAMP`. */
+export function serverZone({ variables }: ServerFacts): string {
+  const zone = variables.get('time_zone');
+  return (zone === 'SYSTEM' ? variables.get('system_time_zone') : zone) ?? 'UTC';
 }
 
 export interface LogStatus {

@@ -7,10 +7,7 @@ import type { Session } from './session.js';
 const REQUIRED = { binlog_format: 'ROW', binlog_row_image: 'FULL' };
 
 async function isReplica(session: Session, facts: ServerFacts): Promise<boolean> {
-  if (facts.mariadb) {
-    const [row] = await session.rows<[string, string]>("SHOW GLOBAL STATUS LIKE 'Slaves_running'");
-    return Number(row?.[1]) > 0;
-  }
+  if (facts.mariadb) return Number(facts.variables.get('Slaves_running')) > 0;
   const command = facts.variables.has('log_replica_updates') ? 'SHOW REPLICA STATUS' : 'SHOW SLAVE STATUS';
   const rows = await session
     .rows(command)
