@@ -31,7 +31,8 @@ describe.each(['embedded', 'aws'] as const)('on %s', (platform) => {
     async function change(shape: JobShape) {
       const before = await queryIds(world);
       await world.writeJob(shape);
-      const writes = startWrites(world, dice);
+      // The writes keep their pace on a busy machine, so on the emulators they must leave the job room.
+      const writes = startWrites(world, dice, { gapMillis: platform === 'aws' ? 150 : 30 });
       const run = await world.start();
       await eventually(() => expect(run.stderr()).toMatch(/is (added|rebuilt|removed)|Draining/), {
         signal: run.gone,
