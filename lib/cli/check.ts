@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { Finding } from '../report/finding.js';
 import { commandLog, print } from './output.js';
-import { readSecret } from './session.js';
+import { readSecret } from './read-secret.js';
 import { count } from './text.js';
 
 const LABELS: Readonly<Record<Finding['level'], string>> = {

@@ -58,9 +58,7 @@ async function run(
     const { runJob } = await import('../runtime/run-job.js');
     await runJob({
       ...session,
-      platform: lanes
-        ? { ...platform, consume: (_, stop) => platform.consume(lanes.consume, stop) }
-        : platform,
+      consumer: lanes?.consume,
       log,
       untilCaughtUp,
       captureOnly,

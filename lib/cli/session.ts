@@ -4,6 +4,7 @@ import type { Log } from '../report/log.js';
 import type { Job } from '../sql/job.js';
 import { openPlatform, type StateOptions } from './open-platform.js';
 import { commandLog } from './output.js';
+import { readSecret } from './read-secret.js';
 import { stopSignal } from './stop-signal.js';
 
 export type { StateOptions };
@@ -65,12 +66,4 @@ export async function withJob<T>(
   } finally {
     await platform.close();
   }
-}
-
-let reader: Promise<Session['readSecret']> | undefined;
-
-/** Reads Secrets Manager, whose client loads only for a job that names a secret. */
-export async function readSecret(id: string): Promise<string> {
-  reader ??= import('../platform/aws/secrets.js').then(({ secretReader }) => secretReader());
-  return (await reader)(id);
 }

@@ -38,6 +38,7 @@ const survivor = (head: Head) => head.newest?.row ?? head.seed;
 interface Target {
   readonly seeded: boolean;
   readonly sink: string;
+  readonly upserts: boolean;
   readonly output: SinkOutput;
 }
 
@@ -62,7 +63,8 @@ export async function writeSurvivors(
     heads.set(change.id, head);
     if (head.newest) state.put(headKey(change.id), head);
     else if (old.newest) state.delete(headKey(change.id));
-    if (survivor(head) !== survivor(old))
+    // A repair may have put another of a key's rows in the sink, and that one may just have gone.
+    if (survivor(head) !== survivor(old) || (target.upserts && old.others > 0))
       target.output.write(change.id, change.key, survivor(head), survivor(old));
     if (head.others > 0 && context.soleLane) {
       context.warn(

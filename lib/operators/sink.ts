@@ -45,7 +45,7 @@ export function createSink(query: DataflowQuery, candidates: Candidates, output:
       if (candidates !== 'none') {
         await writeSurvivors(
           changes,
-          { seeded: candidates === 'seeded', sink: endpoint.name, output },
+          { seeded: candidates === 'seeded', sink: endpoint.name, upserts: takes === 'upserts', output },
           context,
         );
         return { deltas: [] };

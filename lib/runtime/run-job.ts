@@ -48,7 +48,7 @@ export async function runJob(given: RunOptions): Promise<void> {
   const connections = openConnections(job, options);
   const host = { ...options, config: job, store: platform.store, stream: platform.stream };
   const services = { ...laneServices(host, connections), ...options.shadow };
-  const consumer = options.captureOnly ? null : () => createConsumer(services);
+  const consumer = options.captureOnly ? null : () => options.consumer ?? createConsumer(services);
 
   group.start((signal) => keepAlive(ownership, { log, signal }));
   group.start(async () => {

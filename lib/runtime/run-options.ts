@@ -1,5 +1,6 @@
 import type { Manifest } from '../lanes/manifest.js';
 import type { LaneServices, StepReport } from '../lanes/services.js';
+import type { FrameConsumer } from '../lanes/stream.js';
 import type { Platform } from '../platform/platform.js';
 import type { Job } from '../sql/job.js';
 import type { BoundJob } from './bind.js';
@@ -15,6 +16,8 @@ export interface RunOptions extends Surroundings {
   readonly untilCaughtUp?: boolean;
   /** The lanes run elsewhere. */
   readonly captureOnly?: boolean;
+  /** Runs the lanes, in place of this thread. It reports its own steps. */
+  readonly consumer?: FrameConsumer;
   /** Replace a running capture, where otherwise this run would be refused. */
   readonly takeOver?: boolean;
   /** Twice a second, or at each checkpoint when `captureOnly`. */

@@ -151,3 +151,23 @@ test('it says so when it is stopped, and when a source or a sink is down', async
   onTestFinished(() => servers.postgres.restart());
   expect(await world.command('verify')).toMatchObject(failure('Could not read merged'));
 });
+
+test('where rows share a sink key, a repaired row does not outlive its source row', async () => {
+  const shared = {
+    ...TOTALS,
+    sink: 'shared',
+    columns: 'one INT PRIMARY KEY, id INT',
+    select: 'SELECT 1, id FROM customers WHERE id <= 2',
+  };
+  const world = await createWorld(servers, { queries: [shared] });
+  await world.command('run', '--until-caught-up');
+  await world.sql('DELETE FROM customers WHERE id = 1');
+  await world.command('run', '--until-caught-up');
+  await world.sql("INSERT INTO customers VALUES (1, 'the newest')");
+  await world.command('run', '--until-caught-up');
+  await world.command('verify', '--repair');
+  expect(await world.sinkRows(shared)).toEqual([{ one: 1, id: 2 }]);
+  await world.sql('DELETE FROM customers WHERE id = 2');
+  await world.command('run', '--until-caught-up');
+  await world.assertEqual();
+});
