@@ -74,7 +74,10 @@ describe('source', () => {
       ShardToMerge: 'shardId-000000000001',
       AdjacentShardToMerge: 'shardId-000000000002',
     });
+    // kinesalite dates a new shard's first records a second ahead, and always says that a reader is at the end.
+    const dated = Date.now() + 1000;
     await putAll(4);
+    await eventually(() => expect(Date.now()).toBeGreaterThan(dated));
     await running.caughtUp();
     const end = await running.stop();
 
