@@ -90,7 +90,8 @@ export async function benchBilling(): Promise<Result[]> {
     }
 
     const results: Result[] = [];
-    await spell(200, 3);
+    const warmUp = await spell(200, 3);
+    if (kind === 'Join') deepStrictEqual(warmUp.dimensionReads, DIMENSION_ROWS);
     for (const rate of [10, 1000]) {
       const used = await spell(rate, SECONDS);
       const add = (unit: string, value: number, atMost?: number) =>
@@ -115,7 +116,7 @@ export async function benchBilling(): Promise<Result[]> {
           rate === 1000 ? 2.5 : undefined,
         );
         add('read units a change', used.readUnits / used.changes);
-        add('dimension reads', used.queries, 0);
+        add('dimension reads', used.dimensionReads, 0);
       }
     }
     await run.stop();

@@ -9,11 +9,13 @@ const NOTHING = {
   /** Of the checkpoint and the other records that are written by the clock. */
   otherWriteUnits: 0,
   readUnits: 0,
-  /** A join reads its other side with a query, and nothing else does. */
-  queries: 0,
+  /** Keys and queries in a join's right side. */
+  dimensionReads: 0,
   streamBytes: 0,
   putUnits: 0,
 };
+
+const RIGHT_SIDE = /"S":".q\d+\/\d+\/r/g;
 
 function sizeOf(item: Item | undefined): number {
   return Object.entries(item ?? {}).reduce((size, [name, { S, N, B }]) => {
@@ -50,6 +52,9 @@ export class Meter {
     const reply = await forward();
     const output = () => JSON.parse(reply.body.toString());
     const only = <T>(byTable: Record<string, T>) => Object.values(byTable)[0]!;
+    if (operation === 'BatchGetItem' || operation === 'Query') {
+      this.counts.dimensionReads += JSON.stringify(input).match(RIGHT_SIDE)?.length ?? 0;
+    }
     if (operation === 'PutItem') this.write(input.Item, input.Item);
     else if (operation === 'GetItem') this.read(sizeOf(output().Item));
     else if (operation === 'BatchWriteItem') {
@@ -61,7 +66,6 @@ export class Meter {
       for (const index of only<{ Keys: Item[] }>(input.RequestItems).Keys.keys())
         this.read(sizeOf(found[index]));
     } else if (operation === 'Query' || operation === 'Scan') {
-      this.counts.queries++;
       this.read(output().Items.reduce((sum: number, item: Item) => sum + sizeOf(item), 0));
     } else if (operation === 'PutRecords') {
       for (const { Data, PartitionKey } of input.Records) {
