@@ -58,3 +58,32 @@ test('one transaction of two million rows passes a throttled stream in a 256 MB 
   await catchUp();
   expect(await counts()).toEqual({ rows: ROWS, intact: ROWS });
 });
+
+test('an update of 200,000 wide rows counts once in a sum, though capture is killed halfway', async () => {
+  const rows = 200_000;
+  const job = await realJob(servers, {
+    platform: 'embedded',
+    schema: `CREATE TABLE t (id INT PRIMARY KEY, n INT, pad VARCHAR(500));
+      INSERT INTO t SELECT seq, 0, REPEAT('p', 500) FROM seq_1_to_${rows}`,
+    job: [
+      cdcTable('t', 'id INT, n INT, pad STRING, PRIMARY KEY (id) NOT ENFORCED'),
+      postgresTable('outcome', 'total INT, padding INT'),
+      'INSERT INTO outcome SELECT SUM(n), SUM(CHAR_LENGTH(pad)) FROM t;',
+    ],
+  });
+  const catchUp = async () =>
+    expect(await (await job.start('--until-caught-up')).ended).toMatchObject({ status: 0 });
+  const outcome = async () => (await job.target('SELECT * FROM {db}.outcome'))[0];
+  await catchUp();
+  await job.source('UPDATE t SET n = n + 1');
+  // The sink takes a first part of the transaction and no more, which holds capture back in the middle of it.
+  await job.target('ALTER TABLE {db}.outcome ADD CONSTRAINT held CHECK (total < 100000)');
+  const run = await job.start();
+  await eventually(async () => expect((await outcome()).total).toBeGreaterThan(0));
+  await run.stop('SIGKILL');
+  expect((await outcome()).total).toBeLessThan(rows);
+
+  await job.target('ALTER TABLE {db}.outcome DROP CONSTRAINT held');
+  await catchUp();
+  expect(await outcome()).toEqual({ total: rows, padding: rows * 500 });
+});
