@@ -1,11 +1,12 @@
 import { BinloomError, ValueError } from '../report/errors.js';
 import type { Log } from '../report/log.js';
 import { codePointLength } from '../values/code-points.js';
+import { sameValue } from '../values/equality.js';
 import { isText } from '../values/families.js';
 import { formatType, formatValue, parseValue, quoted } from '../values/text.js';
 import { type Column, MAX_LENGTH, type Value } from '../values/types.js';
 import { named, type ServerColumn } from './catalog.js';
-import { conversion, convertible, exactConversion, sameValue, unchanged } from './conversion.js';
+import { conversion, convertible, exactConversion, unchanged } from './conversion.js';
 import type { Cell } from './session.js';
 
 /** One of the job's columns joined to the server's. A stored value has the server column's type. */

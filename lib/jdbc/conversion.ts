@@ -1,5 +1,6 @@
 import { ValueError } from '../report/errors.js';
 import { type Caster, canCast, casterFor } from '../values/cast.js';
+import { sameValue } from '../values/equality.js';
 import {
   fractionDigits,
   isApproximate,
@@ -10,14 +11,9 @@ import {
 } from '../values/families.js';
 import { shortestFloat } from '../values/numbers.js';
 import { formatValue, parseValue, quoted } from '../values/text.js';
-import { BYTES, DOUBLE, type SqlType, STRING, type Value } from '../values/types.js';
+import { BYTES, DOUBLE, type SqlType, STRING } from '../values/types.js';
 
 export const unchanged: Caster = (value) => value;
-
-export function sameValue(a: Value, b: Value): boolean {
-  if (a instanceof Uint8Array && b instanceof Uint8Array) return Buffer.compare(a, b) === 0;
-  return Object.is(a, b);
-}
 
 /** Lengths are left to the column, since a cast would cut. An interval is its number. */
 function unbounded(type: SqlType): SqlType {

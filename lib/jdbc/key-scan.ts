@@ -1,5 +1,6 @@
 import type { SinkScan } from '../lanes/sink.js';
 import { BinloomError } from '../report/errors.js';
+import { sameValue } from '../values/equality.js';
 import type { Row } from '../values/types.js';
 import type { Binding } from './binding.js';
 import {
@@ -11,7 +12,6 @@ import {
   selectFrom,
   storedKey,
 } from './bound-table.js';
-import { sameValue } from './conversion.js';
 import type { Cell, Reader } from './session.js';
 
 /** Stored format. Keys that hold a NULL come in a pass of their own, so that the index serves all others. */

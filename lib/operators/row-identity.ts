@@ -1,13 +1,9 @@
 import { createHash } from 'node:crypto';
+import { sameValue } from '../values/equality.js';
 import { bucketOf, keyText } from '../values/key-text.js';
 import type { Row, Value } from '../values/types.js';
 
 const LONGEST_PLAIN_NAME = 64;
-
-function sameValue(a: Value, b: Value): boolean {
-  if (a instanceof Uint8Array) return b instanceof Uint8Array && Buffer.compare(a, b) === 0;
-  return Object.is(a, b);
-}
 
 export function sameRow(a: Row, b: Row): boolean {
   for (let i = 0; i < a.length; i++) {

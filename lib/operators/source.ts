@@ -1,4 +1,5 @@
 import type { Feed, SourceNode } from '../sql/plan.js';
+import { sameValues } from '../values/equality.js';
 import { boundedKey, bucketOf, keyText } from '../values/key-text.js';
 import type { Row, Value } from '../values/types.js';
 import type { Delta, OperatorContext, OperatorOutput, StateKey } from './operator.js';
@@ -41,16 +42,6 @@ export function createSource(node: SourceNode, feed: Feed): SourceOperator {
         }),
       };
   }
-}
-
-export function sameValues(a: Row, b: Row, columns: readonly number[]): boolean {
-  for (const column of columns) {
-    const x = a[column];
-    const y = b[column];
-    if (Object.is(x, y)) continue;
-    if (!(x instanceof Uint8Array && y instanceof Uint8Array && Buffer.compare(x, y) === 0)) return false;
-  }
-  return true;
 }
 
 /** Reads each distinct row's item once. The slots then follow the batch's own changes. */

@@ -1,6 +1,6 @@
 import type { SinkContents } from '../../lanes/sink.js';
-import { sameValues } from '../../operators/source.js';
 import type { Query } from '../../sql/plan.js';
+import { sameValues } from '../../values/equality.js';
 import { keyText, pick } from '../../values/key-text.js';
 import type { Row } from '../../values/types.js';
 import type { Coverage } from './coverage.js';

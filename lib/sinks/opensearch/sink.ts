@@ -1,8 +1,8 @@
 import { parse } from 'lossless-json';
-import { sameValue } from '../../jdbc/conversion.js';
 import { checkCursorFormat } from '../../jdbc/key-scan.js';
 import type { Rejection, Sink } from '../../lanes/sink.js';
 import { BinloomError } from '../../report/errors.js';
+import { sameValue } from '../../values/equality.js';
 import { pick } from '../../values/key-text.js';
 import type { Row, Value } from '../../values/types.js';
 import type { SinkTarget } from '../connector.js';
