@@ -11,6 +11,7 @@ const LAYERS = [
   ['lib/operators'],
   ['lib/lanes'],
   ['lib/aws', 'lib/jdbc', 'lib/kafka'],
+  ['lib/doris'],
   ['lib/sources', 'lib/sinks', 'lib/platform'],
   ['lib/runtime'],
   ['lib/cli', 'lib/index.ts', 'functions', 'cdk'],

@@ -8,6 +8,8 @@ export async function sourceConnector(name: string): Promise<SourceConnector> {
       return (await import('./mysql/connector.js')).mysqlSource;
     case 'jdbc':
       return (await import('./jdbc/connector.js')).jdbcSource;
+    case 'doris':
+      return (await import('./doris/connector.js')).dorisSource;
     case 'filesystem':
       return (await import('./file/connector.js')).fileSource;
     case 'kafka':

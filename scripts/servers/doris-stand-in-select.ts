@@ -19,7 +19,7 @@ function compare(a: string, b: string, type: string): number {
   return Buffer.compare(Buffer.from(a), Buffer.from(b));
 }
 
-/** Runs the one shape of `SELECT` that reads a sink back, and refuses any other. */
+/** Runs the shapes of `SELECT` that page through a table or count its rows, and refuses any other. */
 export function select(sql: string, tableNamed: (name: string) => Table): Cell[][] {
   const tokens: string[] = sql.match(TOKEN) ?? [];
   let at = 0;
@@ -47,6 +47,15 @@ export function select(sql: string, tableNamed: (name: string) => Table): Cell[]
     if (!found) throw new Error(`Unknown column '${name}'`);
     return found;
   }
+  /** A cast column compares as text. */
+  function operand() {
+    return take('CAST (') ? { ...closed(column(), 'AS STRING )'), type: 'string' } : column();
+  }
+  function comparable() {
+    const found = operand();
+    if (found.type === 'json') throw new Error(`The JSON column ${found.name} cannot be compared or sorted`);
+    return found;
+  }
   function closed<T>(inner: T, words = ')'): T {
     need(words);
     return inner;
@@ -59,10 +68,16 @@ export function select(sql: string, tableNamed: (name: string) => Table): Cell[]
       const inner = term();
       return (row) => (inner(row) === null ? null : !inner(row));
     }
-    const { name, type } = column();
+    const { name, type } = comparable();
     if (take('IS NULL')) return (row) => row[name] === null;
     if (take('IS NOT NULL')) return (row) => row[name] !== null;
-    const literal = () => literalText(tokens[at++]!)!;
+    function literal(): string {
+      const token = tokens[at++]!;
+      // Doris would compare text with a number as doubles, which loses digits.
+      if (token.startsWith("'") === /int$|decimal|float|double|boolean/.test(typeParts(type)[0]))
+        throw new Error(`Syntax error: ${token} is not of the type of ${name}`);
+      return literalText(token)!;
+    }
     const isAbove = take('>');
     const isList = take('IN (');
     if (!isAbove && !isList) need('=');
@@ -82,7 +97,7 @@ export function select(sql: string, tableNamed: (name: string) => Table): Cell[]
     return joined('OR', true, () => joined('AND', false, term));
   }
   function ordering(): (a: Row, b: Row) => number {
-    const { name, type } = column();
+    const { name, type } = comparable();
     const byNullOnly = take('IS NOT NULL');
     return ({ [name]: a }, { [name]: b }) =>
       a === null || b === null
@@ -93,17 +108,17 @@ export function select(sql: string, tableNamed: (name: string) => Table): Cell[]
   }
 
   need('SELECT');
-  const outputs = list(',', () =>
-    take('1') ? null : take('CAST (') ? closed(column(), 'AS STRING )') : column(),
-  );
+  const counts = take('CAST ( COUNT ( * ) AS STRING )');
+  const outputs = counts ? [] : list(',', () => (take('1') ? null : operand()));
   need('FROM');
   at = tableAt + 1;
   const where = take('WHERE') ? condition() : () => true;
   const orderings = take('ORDER BY') ? list(',', ordering) : [];
   const limit = take('LIMIT') ? Number(tokens[at++]) : undefined;
   if (at < tokens.length) throw new Error(`Syntax error at ${tokens[at]}`);
-  return [...table.rows.values()]
-    .filter(where)
+  const rows = [...table.rows.values()].filter(where);
+  if (counts) return [[`${rows.length}`]];
+  return rows
     .sort((a, b) => orderings.reduce((order, next) => order || next(a, b), 0))
     .slice(0, limit)
     .map((row) => outputs.map((output) => (output ? (row[output.name] ?? null) : '1')));

@@ -131,6 +131,16 @@ describe('a job with the defaults', () => {
     expect(wide.filter(({ action }) => !action.startsWith('ec2:'))).toEqual([]);
   });
 
+  test('lets only capture read the password of a Doris table that is read', () => {
+    const sql = `CREATE TABLE parcels (id INT) WITH ('connector' = 'doris', 'fenodes' = 'fe:8030',
+      'table.identifier' = 'db.parcels', 'username' = 'u', 'password' = '\${secret:doris}'); SELECT * FROM parcels`;
+    const model = stackModel(shopWith(() => withSql(sql)).stack);
+    const { processor, capture } = halvesOf(model);
+    const mayRead = (role: string) =>
+      model.grants(role).some(({ resource }) => resource.includes('secret:doris'));
+    expect([mayRead(capture), mayRead(processor)]).toEqual([true, false]);
+  });
+
   test("passes cdk-nag's AWS Solutions rules, which the user's own resources here do not", () => {
     const findings = nagFindings(shopWith(() => ({ enhancedFanOut: true })).app);
     expect(findings.filter((finding) => finding.includes('Shop/Job/'))).toEqual([]);

@@ -76,27 +76,39 @@ describe.skipIf(tutorialsAreAbsent)("the tutorials' own SQL", () => {
     onTestFinished(() => doris.stop());
     await doris.query('db_audit', block('ENGINE=OLAP').trim().replace(/;$/, ''));
     await mariadb.query(`CREATE DATABASE demo; USE demo; ${block('ENGINE=InnoDB')}`);
-    const sql = script(
+    // Typed into a client, this statement has no semicolon. In a file, one must part it from the next.
+    const dorisTable = script(withOptions(block('CREATE TABLE doris_test_sink'), { fenodes: doris.fenodes }));
+    const readDoris = dorisTable + block('select * from doris_test_sink');
+    const sql = [
       /set .*/.exec(block('result-mode'))[0],
       withOptions(block('CREATE TABLE test_flink_cdc'), loginOf(mariadb)),
       block('select * from test_flink_cdc'),
-      withOptions(block('CREATE TABLE doris_test_sink'), { fenodes: doris.fenodes }),
+      readDoris,
       block('INSERT INTO doris_test_sink'),
-    );
-    const job = await runSql(sql);
+    ];
+    // The tutorial's Doris table starts empty. This row shows that it was read, and that the read is over.
+    const earlier = '7, there before';
+    doris.rows('db_audit.doris_test').set('earlier', { id: '7', name: 'there before' });
+    const job = await runSql(sql.join('\n'));
+    await job.until(() => expect(printedRows(job.stdout())).toEqual([earlier]));
+
     for (const [change, count] of [
       [block('INSERT INTO test_cdc'), 12],
       [block('update test_cdc'), 12],
       ['DELETE FROM test_cdc WHERE id > 9999', 3],
     ]) {
       await mariadb.query(change);
-      const rows = (await mariadb.query('SELECT * FROM test_cdc'))
-        .map(({ id, name }) => `${id}, ${name}`)
-        .sort();
-      expect(rows).toHaveLength(count);
+      const inMysql = (await mariadb.query('SELECT * FROM test_cdc')).map(({ id, name }) => `${id}, ${name}`);
+      expect(inMysql).toHaveLength(count);
+      const rows = [earlier, ...inMysql].sort();
       const loaded = () =>
         [...doris.rows('db_audit.doris_test').values()].map(({ id, name }) => `${id}, ${name}`).sort();
       await job.until(() => expect([loaded(), printedRows(job.stdout())]).toEqual([rows, rows]));
+
+      // The tutorial looks at Doris by running its SELECT again.
+      const cwd = await folderWith({ 'job.sql': readDoris });
+      const { status, stdout } = await binloom(['run', 'job.sql', '--until-caught-up'], { cwd });
+      expect([status, printedRows(stdout)]).toEqual([0, rows]);
     }
   });
 

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { connectCluster } from '../../lib/doris/cluster.js';
 import { BinloomError } from '../../lib/report/errors.js';
-import { connectCluster } from '../../lib/sinks/doris/cluster.js';
 import { dorisSink } from '../../lib/sinks/doris/connector.js';
 import { BIGINT, DATE, INT, STRING } from '../../lib/values/types.js';
 import { startDorisStandIn } from '../../scripts/servers/doris-stand-in.js';

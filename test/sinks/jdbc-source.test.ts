@@ -6,62 +6,10 @@ import { lookupCache } from '../../lib/sources/jdbc/lookup-cache.js';
 import { BIGINT, INT, STRING } from '../../lib/values/types.js';
 import { startMariadb } from '../../scripts/servers/mariadb.js';
 import { startPostgres } from '../../scripts/servers/postgres.js';
-import { columnsOf, decimal, jdbcOptions, sorted, tableOf, timed } from './sink-target.js';
+import { readerFor } from './read-once.js';
+import { columnsOf, decimal, jdbcOptions, tableOf, timed } from './sink-target.js';
 
-let marks = 0;
-
-/** Runs a source to its end, or until `onSend` aborts it, and applies its changes to `rows` as a lane would. */
-async function read(
-  table,
-  { rows = new Map(), checkpoint = undefined, generation = 0, onSend = async (_) => {} } = {},
-) {
-  const key = await jdbcSource.discoverKey(table, silentLog);
-  const columns = [...key, ...table.columns.filter((column) => !key.includes(column))];
-  const feed = {
-    id: 'f',
-    table,
-    generation,
-    timeZone: 'Asia/Shanghai',
-    changes: 'upserts',
-    dimension: false,
-  };
-  const stop = new AbortController();
-  const seen = { pages: [], sweeps: 0, loaded: [], rejected: [] };
-  const source = jdbcSource.open(
-    [
-      {
-        ...feed,
-        columns: columns.map((column) => ({ kind: 'physical', ...column })),
-        key: key.map((_, i) => i),
-      },
-    ],
-    {
-      log: silentLog,
-      checkpoint,
-      async send(changes) {
-        for (const change of changes) {
-          if (change.kind === 'put') rows.set(`${change.row.slice(0, key.length)}`, change);
-          else for (const [id, { mark }] of rows) if (mark !== change.keep) rows.delete(id);
-        }
-        if (changes[0]?.kind === 'sweep') seen.sweeps++;
-        else seen.pages.push(changes.length);
-        await onSend(stop);
-      },
-      loaded: (id) => seen.loaded.push(id),
-      persist: async () => {},
-      nextMark: () => ++marks,
-      reject: async (input) => void seen.rejected.push(input),
-    },
-  );
-  source.caughtUp().then(() => stop.abort());
-  await source.run(stop.signal);
-  return {
-    ...seen,
-    rows,
-    checkpoint: source.checkpoint(),
-    values: sorted([...rows.values()].map(({ row }) => row)),
-  };
-}
+const read = readerFor(jdbcSource);
 
 describe.each([
   ['Postgres', startPostgres, (count) => `generate_series(1, ${count}) seq`],

@@ -135,7 +135,7 @@ function ofTable(name: string, options: Options): Partial<Pick<Coverage, 'skippe
   const start = startOf(options);
   const readOnce = { noRepair: `table ${name} is read once, so use "binloom resync" to take in its changes` };
   if (connector === 'filesystem') return {};
-  if (connector === 'jdbc' || start === 'snapshot') return readOnce;
+  if (connector === 'jdbc' || connector === 'doris' || start === 'snapshot') return readOnce;
   if (connector === 'mysql-cdc' && (start ?? 'initial') === 'initial') return {};
   if (connector !== 'mysql-cdc' && (start === 'earliest-offset' || start === 'trim_horizon')) {
     return { noRepair: `table ${name} may no longer hold its oldest messages` };

@@ -1,10 +1,12 @@
+import { connectCluster } from '../../doris/cluster.js';
+import { readerOf } from '../../doris/reader.js';
+import { describeTable, tableRef } from '../../doris/table.js';
 import { declaredNames, isEmpty } from '../../jdbc/bound-table.js';
 import { findingsOf } from '../../jdbc/findings.js';
 import type { SinkConnector } from '../connector.js';
-import { connectCluster } from './cluster.js';
 import { createTableSql } from './create-table.js';
 import { openDorisSink } from './sink.js';
-import { bindTable, describeTable, readerOf, tableRef } from './table.js';
+import { bindTable } from './table.js';
 
 export const dorisSink: SinkConnector = {
   async discoverKey(table) {

@@ -1,3 +1,4 @@
+import { zoneOf } from '../../doris/table.js';
 import type { Binding } from '../../jdbc/binding.js';
 import type { StoredWrite } from '../../jdbc/stored-writes.js';
 import { LOAD_PROPERTY } from '../../sql/connectors/doris.js';
@@ -5,7 +6,7 @@ import { formatValue } from '../../values/text.js';
 import { fixedOffset } from '../../values/time-zone.js';
 import type { Value } from '../../values/types.js';
 import type { SinkTarget } from '../connector.js';
-import { loadZone, type TargetTable } from './table.js';
+import type { TargetTable } from './table.js';
 
 const DELETE_SIGN = '__DORIS_DELETE_SIGN__';
 
@@ -29,7 +30,7 @@ export function loadHeaders(target: SinkTarget, table: TargetTable): Record<stri
     num_as_string: 'true',
     strict_mode: 'true',
     max_filter_ratio: '0',
-    timezone: zoneHeader(loadZone(target)),
+    timezone: zoneHeader(zoneOf(target)),
     // Node sends a header as Latin-1, and Doris reads it as UTF-8.
     columns: Buffer.from(columns.join(',')).toString('latin1'),
   };

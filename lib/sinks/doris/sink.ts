@@ -1,3 +1,6 @@
+import { type Cluster, connectCluster, MOST_ROWS } from '../../doris/cluster.js';
+import { readerOf } from '../../doris/reader.js';
+import { describeTable } from '../../doris/table.js';
 import { bisect } from '../../jdbc/bisect.js';
 import { findRows } from '../../jdbc/bound-table.js';
 import { scanByKey } from '../../jdbc/key-scan.js';
@@ -7,10 +10,9 @@ import { pause } from '../../report/back-off.js';
 import { durationMillis, sizeBytes } from '../../sql/connectors/option-values.js';
 import type { SinkTarget } from '../connector.js';
 import { inParts } from '../in-parts.js';
-import { type Cluster, connectCluster, MOST_ROWS } from './cluster.js';
 import { lineEncoder, loadHeaders } from './load-body.js';
 import { type LoadReply, refusalOf, streamLoad } from './stream-load.js';
-import { bindTable, describeTable, readerOf, type TargetTable } from './table.js';
+import { bindTable, type TargetTable } from './table.js';
 
 const DESCRIPTION_MILLIS = 60_000;
 /** A batch of this many rows shows a backlog, so waiting would not make the next one larger. */
@@ -31,7 +33,7 @@ export function openDorisSink(target: SinkTarget): Sink {
   async function use<T>(work: (cluster: Cluster, table: TargetTable) => Promise<T>): Promise<T> {
     try {
       if (!known || Date.now() >= known.until) {
-        const cluster = await connectCluster(target.table, () => hasLoggedIn);
+        const cluster = await connectCluster(target.table, { hasLoggedIn: () => hasLoggedIn });
         const table = bindTable(target, cluster, await describeTable(cluster));
         known = { cluster, table, until: Date.now() + DESCRIPTION_MILLIS };
         hasLoggedIn = true;

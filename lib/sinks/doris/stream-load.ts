@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
+import type { Cluster } from '../../doris/cluster.js';
 import type { SinkBatch } from '../../lanes/sink.js';
 import { backOffMillis, checkDeadline, pause } from '../../report/back-off.js';
 import { BinloomError, messageOf } from '../../report/errors.js';
 import type { Log } from '../../report/log.js';
-import type { Cluster } from './cluster.js';
 
 const LONGEST_LOAD_MILLIS = 600_000;
 const COMPACTION_LAGS = /-235\b|TOO_MANY_VERSION/;

@@ -1,56 +1,13 @@
+import type { Cluster } from '../../doris/cluster.js';
+import { type DorisTable, tableRef, zoneOf } from '../../doris/table.js';
 import { bindColumns } from '../../jdbc/binding.js';
-import { type BoundTable, inList, keyColumns } from '../../jdbc/bound-table.js';
-import type { ServerColumn } from '../../jdbc/catalog.js';
+import { type BoundTable, keyColumns } from '../../jdbc/bound-table.js';
 import { checkColumns } from '../../jdbc/column-checks.js';
-import { literal, quote, textLiteral } from '../../jdbc/mysql/syntax.js';
-import type { Reader } from '../../jdbc/session.js';
 import { BinloomError } from '../../report/errors.js';
-import { formatValue } from '../../values/text.js';
 import type { SinkTarget } from '../connector.js';
-import type { Cluster } from './cluster.js';
-import { columnOf } from './columns.js';
-
-export interface DorisTable {
-  readonly model: 'Unique' | 'Aggregate' | 'Duplicate';
-  readonly columns: readonly ServerColumn[];
-  readonly key: readonly string[];
-  readonly hasSequence: boolean;
-}
 
 export interface TargetTable extends BoundTable {
   readonly model: DorisTable['model'];
-}
-
-export function tableRef({ database, table }: Cluster): string {
-  return `${quote(database)}.${quote(table)}`;
-}
-
-export function readerOf(cluster: Cluster): Reader {
-  const reader: Reader = {
-    comparesRows: false,
-    keysPerStatement: 200,
-    literal: (value, type) =>
-      value instanceof Uint8Array ? `'${formatValue(value, type)}'` : literal(value, type),
-    among: (columns, keys) => inList(reader, columns, keys),
-    query: ({ sql }) => cluster.query(sql),
-    faultOf: () => null,
-  };
-  return reader;
-}
-
-/** Null if there is no such table. */
-export async function describeTable(cluster: Cluster): Promise<DorisTable | null> {
-  const names = await cluster.query(`SHOW TABLES LIKE ${textLiteral(cluster.table)}`);
-  if (!names.some(([name]) => `${name}`.toLowerCase() === cluster.table.toLowerCase())) return null;
-  const rows = await cluster.query(`DESC ${tableRef(cluster)}`);
-  const definition = `${(await cluster.query(`SHOW CREATE TABLE ${tableRef(cluster)}`))[0]?.[1]}`;
-  const model = /^(UNIQUE|AGGREGATE) KEY\(/m.exec(definition)?.[1];
-  return {
-    model: model === 'UNIQUE' ? 'Unique' : model ? 'Aggregate' : 'Duplicate',
-    columns: rows.map(columnOf),
-    key: rows.flatMap(([name, , , isKey]) => (`${isKey}` === 'true' ? `${name}` : [])),
-    hasSequence: /^"function_column\.sequence_/m.test(definition),
-  };
 }
 
 function checkModel(table: TargetTable, server: DorisTable, warn: (message: string) => void): void {
@@ -78,10 +35,6 @@ function checkModel(table: TargetTable, server: DorisTable, warn: (message: stri
   }
 }
 
-export function loadZone({ table, timeZone }: SinkTarget): string {
-  return table.options['sink.properties.timezone'] ?? timeZone;
-}
-
 /** Throws a `BinloomError` if the table cannot hold the query's rows faithfully. */
 export function bindTable(
   target: SinkTarget,
@@ -97,7 +50,7 @@ export function bindTable(
   const columns = bindColumns(target.columns, server.columns, {
     table: name,
     key,
-    timeZone: loadZone(target),
+    timeZone: zoneOf(target),
     log: target.log,
   });
   const table = { name, ref, key, columns, model: server.model };

@@ -4,9 +4,9 @@ import { describeExisting, withSession } from '../../jdbc/database.js';
 import { findingsOf } from '../../jdbc/findings.js';
 import { silentLog } from '../../report/log.js';
 import type { Connectable } from '../../sql/connectors/connectable.js';
+import { openReadOnce } from '../read-once/source.js';
 import type { SourceConnector } from '../source.js';
-import { boundsCondition } from './read-table.js';
-import { openJdbcSource } from './source.js';
+import { boundsCondition, withJdbcTable } from './open-table.js';
 import { keyWarning, serverKey } from './table-key.js';
 
 function checkTable(table: Connectable) {
@@ -28,5 +28,5 @@ export const jdbcSource: SourceConnector = {
   discoverKey: (table) =>
     withSession(table, async (session) => serverKey(await describeExisting(session, table), table.columns)),
   check: async (tables) => (await Promise.all(tables.map(checkTable))).flat(),
-  open: openJdbcSource,
+  open: (feeds, context) => openReadOnce(withJdbcTable, feeds, context),
 };

@@ -1,8 +1,6 @@
 import { named, type ServerTable } from '../../jdbc/catalog.js';
-import { BIGINT, type Column } from '../../values/types.js';
-
-/** Stands in as the key of a table or view that has none: the row's place in the read. */
-export const ROW_NUMBER: Column = { name: 'binloom$row', type: { ...BIGINT, notNull: true } };
+import type { Column } from '../../values/types.js';
+import { ROW_NUMBER } from '../read-once/row-number.js';
 
 /** The primary key, or a unique index with no NULL in it. */
 export function serverKey(server: ServerTable, declared: readonly Column[]): Column[] {

@@ -7,7 +7,9 @@ import { unionOf } from './bind-query.js';
 import { type BoundStatements, bindStatements } from './bind-statements.js';
 import type { JobContext } from './binder.js';
 import { endpointNames } from './endpoint-names.js';
+import { checkPagedReads } from './paged-reads.js';
 import { type TableUse, useTable } from './table-use.js';
+import { targetOf } from './target.js';
 
 /** All that is written to one sink. */
 export interface BoundQuery {
@@ -24,9 +26,6 @@ export interface BoundJob {
   readonly queries: readonly BoundQuery[];
   readonly names: ReadonlyMap<TableUse, string>;
 }
-
-/** Where each kind of `upserts` sink names its server. */
-const ADDRESSES = ['url', 'hosts', 'fenodes'];
 
 export function bindJob(context: JobContext, statements: readonly Statement[], end: number): BoundJob {
   const bound = bindStatements(context, statements);
@@ -53,6 +52,7 @@ export function bindJob(context: JobContext, statements: readonly Statement[], e
     return { at, sink, takes, relation, exprs: columns.map(({ expr }) => expr) };
   });
   checkOneWriterEach(queries, names);
+  checkPagedReads(bound.inserts, context.notices);
   return { queries, names };
 }
 
@@ -77,9 +77,7 @@ function checkUnusedTables(context: JobContext, { inserts, tables }: BoundStatem
 function checkOneWriterEach(queries: readonly BoundQuery[], names: ReadonlyMap<TableUse, string>): void {
   const writers = new Map<string, BoundQuery>();
   for (const query of queries.filter(({ takes }) => takes === 'upserts').sort((a, b) => a.at - b.at)) {
-    const { spec, resolved, identity } = query.sink;
-    const address = ADDRESSES.map((key) => resolved[key]?.replace(/\/?(\?.*)?$/s, '').toLowerCase());
-    const target = JSON.stringify([spec.names[0], address, identity]);
+    const target = targetOf(query.sink);
     const other = writers.get(target);
     if (other) {
       throw new SqlError(

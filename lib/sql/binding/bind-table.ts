@@ -79,7 +79,7 @@ export function bindTable(context: JobContext, use: TableUse, at: number): Bound
   const { table, connector } = use;
   const source = use.spec.source?.(use.resolved);
   if (!source) {
-    const fix = "Read from 'mysql-cdc', 'jdbc', 'kafka', 'kinesis' or 'filesystem'.";
+    const fix = "Read from 'mysql-cdc', 'jdbc', 'doris', 'kafka', 'kinesis' or 'filesystem'.";
     throw new SqlError(
       at,
       `Table ${table.name} cannot be read: the connector '${connector}' is only a sink.`,

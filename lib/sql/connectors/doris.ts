@@ -1,3 +1,4 @@
+import type { Options } from '../job.js';
 import type { ConnectorSpec, OptionProblem, OptionSpec } from './spec.js';
 
 export const LOAD_PROPERTY = 'sink.properties.';
@@ -50,6 +51,7 @@ const OPTIONS: Readonly<Record<string, OptionSpec>> = {
   username: { use: 'supported', value: 'text', required: true },
   password: { use: 'supported', value: 'text', secret: true },
   'ssl.ca': { use: 'supported', value: 'text' },
+  'scan.fetch-size': { use: 'supported', value: 'integer' },
   'sink.label-prefix': { use: 'supported', value: 'text' },
   'sink.batch.size': { use: 'supported', value: 'integer' },
   'sink.batch.interval': { use: 'supported', value: 'duration' },
@@ -79,8 +81,11 @@ const OPTIONS: Readonly<Record<string, OptionSpec>> = {
   },
   'jdbc-url': { use: 'ignored' },
   'auto-redirect': { use: 'ignored' },
-  // All but 'doris.request.*' tune Flink's reader, and are often copied into a sink.
+  // Most tune Flink's reader. Those that choose rows or columns are refused only where the table is read.
   'doris.*': { use: 'ignored' },
+  'source.use-old-api': { use: 'ignored' },
+  'source.use-flight-sql': { use: 'ignored' },
+  'source.flight-sql-port': { use: 'ignored' },
   'sink.enable-2pc': { use: 'ignored' },
   'sink.enable.batch-mode': { use: 'ignored' },
   'sink.batch.bytes': { use: 'ignored' },
@@ -116,10 +121,37 @@ function problemOf(option: string, value: string): OptionProblem[] {
   return !form || form[0].test(value) ? [] : [{ option, problem: `'${option}' is malformed.`, fix: form[1] }];
 }
 
+const NOT_FOR_READING: Readonly<Record<string, string>> = {
+  'doris.filter.query': "Move the condition to the query's WHERE.",
+  'doris.read.field': 'Remove it: the columns that the query uses are read by their declared names.',
+};
+
+function readProblems(options: Options): OptionProblem[] {
+  return Object.entries(NOT_FOR_READING)
+    .filter(([option]) => options[option]?.trim())
+    .map(([option, fix]) => ({
+      option,
+      problem: `'${option}' would change what is read, and is not supported.`,
+      fix,
+    }));
+}
+
+/** Flink asks Doris for each row. A copy that was read once would give old answers without a word. */
+const NO_LOOKUP: OptionProblem = {
+  option: 'connector',
+  problem: "A lookup join cannot query a 'doris' table.",
+  fix: 'Remove FOR SYSTEM_TIME AS OF, to join to the rows as they are read once.',
+};
+
 export const dorisSpec: ConnectorSpec = {
   names: ['doris'],
   options: () => OPTIONS,
-  validate: (options) => Object.entries(options).flatMap(([option, value]) => problemOf(option, value)),
+  validate: (options, role) => [
+    ...Object.entries(options).flatMap(([option, value]) => problemOf(option, value)),
+    ...(role === 'source' ? readProblems(options) : []),
+    ...(role === 'lookup' ? [NO_LOOKUP] : []),
+  ],
   identity: (options) => [options['table.identifier'] ?? ''],
+  source: () => ({ changes: 'keyed', metadata: {}, shardMetadata: [], remoteLookup: true, paged: true }),
   sink: () => 'upserts',
 };

@@ -33,6 +33,8 @@ export interface SourceSpec {
   readonly shardMetadata: readonly string[];
   /** A lookup join queries the table itself, not a copy in state. */
   readonly remoteLookup?: boolean;
+  /** It is read once, by many statements, so the read sees rows that are written while it lasts. */
+  readonly paged?: boolean;
 }
 
 /**

@@ -1,50 +1,46 @@
 import { type Binding, bindColumns } from '../../jdbc/binding.js';
-import { selectFrom } from '../../jdbc/bound-table.js';
-import { named, type ServerTable } from '../../jdbc/catalog.js';
-import { describeExisting, type TableSession } from '../../jdbc/database.js';
+import type { ServerColumn } from '../../jdbc/catalog.js';
 import type { Cell } from '../../jdbc/session.js';
 import type { RowChange } from '../../lanes/change.js';
-import { BinloomError, ValueError } from '../../report/errors.js';
-import type { Options } from '../../sql/job.js';
+import { ValueError } from '../../report/errors.js';
 import { formatValue } from '../../values/text.js';
 import { BYTES, type Value } from '../../values/types.js';
 import type { BadInput, RunningFeed, SourceContext } from '../source.js';
-import { keyWarning, ROW_NUMBER } from './table-key.js';
+import { ROW_NUMBER } from './row-number.js';
 
-const USUAL_PAGE_ROWS = 2000;
+/** A server's table, ready to be read from end to end. */
+export interface OpenTable {
+  readonly columns: readonly ServerColumn[];
+  /** The zone of its wall-clock times. */
+  readonly timeZone: string;
+  /** What is risky about the key that the job declares. */
+  readonly warning: string | null;
+  /** Every row once, with a cell for each of `columns`. */
+  pages(columns: readonly Binding[]): AsyncIterable<Cell[][]>;
+}
 
 /** A table has no log: every change is a snapshot change at this one position. */
-export const POSITION = { track: 'jdbc', major: 0, minor: 0, snapshot: true } as const;
-
-export function boundsCondition(server: ServerTable, options: Options): string {
-  const name = options['scan.partition.column'];
-  if (name === undefined) return '';
-  const column = named(server.columns, name);
-  if (!column)
-    throw new BinloomError(`${server.ref} has no column ${name}.`, "Correct 'scan.partition.column'.");
-  const [lower, upper] = ['lower', 'upper'].map((end) => BigInt(options[`scan.partition.${end}-bound`]!));
-  return ` WHERE ${column.ref} BETWEEN ${lower} AND ${upper}`;
+export function positionOf({ table }: RunningFeed) {
+  return { track: table.connector, major: 0, minor: 0, snapshot: true } as const;
 }
 
 function cellText(cell: Cell | undefined): string {
   return cell instanceof Uint8Array ? formatValue(cell, BYTES) : (cell ?? 'NULL');
 }
 
-/** Yields the table's rows as changes, a page at a time, all from one consistent read. */
+/** Yields the table's rows as changes, a page at a time. */
 export async function* readTable(
-  session: TableSession,
+  { columns, timeZone, warning, pages }: OpenTable,
   feed: RunningFeed,
   mark: number | undefined,
   { log, reject }: SourceContext,
 ): AsyncGenerator<RowChange[]> {
   const { table } = feed;
-  const server = await describeExisting(session, table);
-  const warning = keyWarning(server, table.declaredKey);
+  const position = positionOf(feed);
   if (warning) log.warn(warning, { table: table.name });
 
   const physical = feed.columns.filter(({ kind, name }) => kind === 'physical' && name !== ROW_NUMBER.name);
-  const timeZone = session.timeZone ?? feed.timeZone;
-  const bindings = bindColumns(physical, server.columns, { table: table.name, key: [], timeZone, log });
+  const bindings = bindColumns(physical, columns, { table: table.name, key: [], timeZone, log });
   const cellIndexes = feed.columns.map((column) => physical.indexOf(column));
   const numberIndex = feed.columns.findIndex(({ name }) => name === ROW_NUMBER.name);
   let count = 0;
@@ -61,9 +57,7 @@ export async function* readTable(
     };
   }
 
-  const sql = selectFrom(server.ref, bindings) + boundsCondition(server, table.options);
-  const fetchSize = Number(table.options['scan.fetch-size']);
-  for await (const page of session.stream(sql, fetchSize > 0 ? fetchSize : USUAL_PAGE_ROWS)) {
+  for await (const page of pages(bindings)) {
     const changes: RowChange[] = [];
     for (const cells of page) {
       count++;
@@ -80,7 +74,7 @@ export async function* readTable(
         continue;
       }
       if (numberIndex >= 0) row[numberIndex] = BigInt(count);
-      changes.push({ kind: 'put', feed: feed.id, ...POSITION, row, mark });
+      changes.push({ kind: 'put', feed: feed.id, ...position, row, mark });
     }
     yield changes;
   }

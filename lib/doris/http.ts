@@ -11,6 +11,7 @@ export interface HttpRequest {
   readonly body?: Buffer;
   readonly ca: string | undefined;
   readonly timeoutMillis: number;
+  readonly signal?: AbortSignal;
   /** Called when the body starts to leave: from then on the server may act on it. */
   readonly onSend?: () => void;
 }
@@ -30,12 +31,14 @@ export function send({
   body,
   ca,
   timeoutMillis,
+  signal,
   onSend,
 }: HttpRequest): Promise<HttpReply> {
   const request = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, {
     method,
     headers: { ...headers, ...(body && { 'content-length': body.length }) },
     ca,
+    signal,
     agent: false,
   });
   // Headers that leave ahead of the body would otherwise be encoded a second time, as UTF-8.

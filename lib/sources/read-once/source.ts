@@ -1,8 +1,14 @@
-import { openDatabase } from '../../jdbc/database.js';
 import { backOffMillis, pause } from '../../report/back-off.js';
 import { BinloomError, messageOf } from '../../report/errors.js';
 import type { RunningFeed, Source, SourceContext, SourceStatus } from '../source.js';
-import { POSITION, readTable } from './read-table.js';
+import { type OpenTable, positionOf, readTable } from './read-table.js';
+
+/** Lends the feed's table to `work`. An abort must fail whatever is running. */
+export type WithTable = (
+  feed: RunningFeed,
+  signal: AbortSignal,
+  work: (table: OpenTable) => Promise<void>,
+) => Promise<void>;
 
 /** Stored format. A feed is listed from just before its first row is sent. */
 interface Checkpoint {
@@ -14,7 +20,7 @@ function restore(stored: unknown, feeds: readonly RunningFeed[]): Checkpoint['fe
   const checkpoint = (stored ?? { format: 1, feeds: {} }) as Checkpoint;
   if (checkpoint.format !== 1) {
     throw new BinloomError(
-      'A newer version of Binloom wrote the checkpoint of the jdbc tables.',
+      'A newer version of Binloom wrote the checkpoint of the tables that are read once.',
       'Run that version.',
     );
   }
@@ -24,7 +30,11 @@ function restore(stored: unknown, feeds: readonly RunningFeed[]): Checkpoint['fe
 }
 
 /** Reads each table once. A read that was cut short, or a `resync`, starts over with a mark and then sweeps. */
-export function openJdbcSource(feeds: readonly RunningFeed[], context: SourceContext): Source {
+export function openReadOnce(
+  withTable: WithTable,
+  feeds: readonly RunningFeed[],
+  context: SourceContext,
+): Source {
   const progress = restore(context.checkpoint, feeds);
   const isDone = ({ id, generation }: RunningFeed) =>
     !!progress[id]?.done && progress[id].generation >= generation;
@@ -42,29 +52,22 @@ export function openJdbcSource(feeds: readonly RunningFeed[], context: SourceCon
   async function readOnce(feed: RunningFeed, signal: AbortSignal): Promise<void> {
     const { id, generation } = feed;
     const state = states.get(feed)!;
-    const database = openDatabase(feed.table);
-    await database.use(async (session) => {
+    await withTable(feed, signal, async (table) => {
       signal.throwIfAborted();
       const mark = progress[id] ? context.nextMark() : undefined;
       progress[id] = { generation, done: false };
       await context.persist();
       Object.assign(state, { phase: 'snapshot', rows: 0 });
-      signal.addEventListener('abort', session.destroy);
-      try {
-        for await (const changes of readTable(session, feed, mark, context)) {
-          signal.throwIfAborted();
-          state.rows += changes.length;
-          await context.send(changes);
-        }
-      } finally {
-        signal.removeEventListener('abort', session.destroy);
+      for await (const changes of readTable(table, feed, mark, context)) {
+        signal.throwIfAborted();
+        state.rows += changes.length;
+        await context.send(changes);
       }
       if (mark === undefined) return;
       await context.send([
-        { kind: 'sweep', feed: id, ...POSITION, prefix: [], keep: mark, time: Date.now() },
+        { kind: 'sweep', feed: id, ...positionOf(feed), prefix: [], keep: mark, time: Date.now() },
       ]);
-    }, Number.POSITIVE_INFINITY);
-    await database.close();
+    });
     progress[id] = { generation, done: true };
     state.phase = 'finished';
   }

@@ -1,9 +1,9 @@
-import { atMostBytes, calendarOnly, finiteOnly, unpadded } from '../../jdbc/adapters.js';
-import type { ServerColumn } from '../../jdbc/catalog.js';
-import { quote } from '../../jdbc/mysql/syntax.js';
-import type { Cell } from '../../jdbc/session.js';
-import { isBinary } from '../../values/families.js';
-import { BYTES, type SqlType, STRING } from '../../values/types.js';
+import { atMostBytes, calendarOnly, finiteOnly, unpadded } from '../jdbc/adapters.js';
+import type { ServerColumn } from '../jdbc/catalog.js';
+import { quote } from '../jdbc/mysql/syntax.js';
+import type { Cell } from '../jdbc/session.js';
+import { isBinary } from '../values/families.js';
+import { BYTES, type SqlType, STRING } from '../values/types.js';
 
 type Traits = Pick<ServerColumn, 'type'> & Partial<ServerColumn>;
 

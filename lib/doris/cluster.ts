@@ -1,8 +1,8 @@
-import type { Cell } from '../../jdbc/session.js';
-import { CERTIFICATE_FIX, isCertificateError, readPem } from '../../jdbc/tls.js';
-import { BinloomError, messageOf } from '../../report/errors.js';
-import type { Connectable } from '../../sql/connectors/connectable.js';
-import { dorisSpec } from '../../sql/connectors/doris.js';
+import type { Cell } from '../jdbc/session.js';
+import { CERTIFICATE_FIX, isCertificateError, readPem } from '../jdbc/tls.js';
+import { BinloomError, messageOf } from '../report/errors.js';
+import type { Connectable } from '../sql/connectors/connectable.js';
+import { dorisSpec } from '../sql/connectors/doris.js';
 import { type HttpReply, type HttpRequest, send } from './http.js';
 
 const USUAL_MILLIS = 120_000;
@@ -38,7 +38,16 @@ function origins(nodes: string | undefined): string[] {
   return urls.map((node) => new URL(node.includes('://') ? node : `http://${node}`).origin);
 }
 
-export async function connectCluster(connectable: Connectable, hasLoggedIn = () => false): Promise<Cluster> {
+export interface ClusterUse {
+  readonly hasLoggedIn?: () => boolean;
+  /** Fails whatever is running. */
+  readonly signal?: AbortSignal;
+}
+
+export async function connectCluster(
+  connectable: Connectable,
+  { hasLoggedIn, signal }: ClusterUse = {},
+): Promise<Cluster> {
   const { name } = connectable;
   const options = await connectable.connectOptions();
   const [problem] = dorisSpec.validate!(options, 'sink');
@@ -57,7 +66,7 @@ export async function connectCluster(connectable: Connectable, hasLoggedIn = () 
     // A login that used to work is retried: its password may be in mid-rotation.
     const lasts =
       LASTING.test(message) &&
-      !(hasLoggedIn() && /^access denied|access denied for (user )?\S+@/i.test(message));
+      !(hasLoggedIn?.() && /^access denied|access denied for (user )?\S+@/i.test(message));
     return lasts
       ? new BinloomError(problem, "Check 'table.identifier', the credentials and the user's grants.")
       : new Error(problem);
@@ -70,6 +79,7 @@ export async function connectCluster(connectable: Connectable, hasLoggedIn = () 
     const reply = await send({
       url,
       ca,
+      signal,
       timeoutMillis,
       headers: { ...headers, authorization },
       ...rest,
