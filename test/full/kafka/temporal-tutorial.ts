@@ -1,7 +1,7 @@
 import { expect, onTestFinished } from 'vitest';
 import { debeziumMessage, watchTable } from '../../../scripts/demo/change-messages.js';
 import { startMariadb } from '../../../scripts/servers/mariadb.js';
-import { loginOf, readTutorial, runSql, withOptions } from '../../examples/tutorial.js';
+import { loginOf, printedRows, readTutorial, runSql, withOptions } from '../../examples/tutorial.js';
 
 const FIELDS = [
   { field: 'product_id', type: 'int32' },
@@ -17,6 +17,11 @@ const ENRICHED_BY_MARIADB = `
   FROM demo_orders AS o LEFT JOIN demo_products FOR SYSTEM_TIME ALL AS p
     ON p.product_id = o.product_id AND row_start <= order_time AND order_time < row_end
   ORDER BY order_id`;
+
+const PRODUCTS_BY_MARIADB = `
+  SELECT product_id, product_name, CAST(price AS DECIMAL(10, 4)) AS price, currency,
+    CAST(CAST(row_start AS DATETIME(3)) AS CHAR) AS update_time
+  FROM demo_products`;
 
 /** Runs the temporal join tutorial's statements, with a script in the place of Debezium. */
 export async function playTemporalTutorial(kafka, java) {
@@ -46,12 +51,26 @@ export async function playTemporalTutorial(kafka, java) {
     url,
     'properties.bootstrap.servers': kafka.servers,
   });
-  const job = await runSql(tables + /INSERT INTO `enrichOrders`[^;]+;/.exec(text)[0]);
+  const typed = [...text.matchAll(/Flink SQL>([^;]+;)/g)].map(([, statement]) => statement);
+  expect(typed.map((statement) => /\w+/.exec(statement)[0].toUpperCase())).toEqual([
+    'SELECT',
+    'SELECT',
+    'SELECT',
+    'INSERT',
+  ]);
+  const job = await runSql(tables + typed.join('\n'));
   async function expectEnriched() {
     const expected = await mariadb.query(ENRICHED_BY_MARIADB);
     await job.until(async () =>
       expect(await mariadb.query('SELECT * FROM enrich_orders ORDER BY order_id')).toEqual(expected),
     );
+    // The join, which is typed twice and prints once, and the products.
+    const printed = [...expected, ...(await mariadb.query(PRODUCTS_BY_MARIADB))].map((row) =>
+      Object.values('order_id' in row ? { ...row, price: row.price?.toFixed(4) } : row)
+        .map((value) => value ?? 'null')
+        .join(', '),
+    );
+    await job.until(() => expect(printedRows(job.stdout())).toEqual(printed.sort()));
     return expected.map(({ total_price }) => total_price);
   }
 
