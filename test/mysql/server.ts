@@ -24,7 +24,7 @@ async function externalServer(url: URL) {
     });
   const shared = await connect();
   const query = async (sql, params?) => (await shared.query(sql, params))[0];
-  return { ...login, connect, query, stop: () => shared.end() };
+  return { ...login, external: true, connect, query, stop: () => shared.end() };
 }
 
 /** At the top of a test file: a private MariaDB, or the server that the environment names. */
@@ -49,7 +49,8 @@ export async function newDatabase(server) {
   await session.query(`CREATE DATABASE ${name} CHARACTER SET utf8mb4; USE ${name}; SET time_zone = '+00:00'`);
   onTestFinished(async () => {
     session.destroy();
-    if (isExternal) await server.query(`DROP DATABASE IF EXISTS ${name}`);
+    // A test's own server goes with its data, and may have been halted.
+    if (server.external) await server.query(`DROP DATABASE IF EXISTS ${name}`);
   });
   return {
     name,
