@@ -1,4 +1,5 @@
 # Local servers for a job: docs/deploy.md says how to use them. Every port is on loopback only.
+# This file has not been run: the tests start their own servers, without Docker.
 name: binloom
 
 services:
