@@ -17,7 +17,8 @@ export function defaultLimits(): StepLimits {
     operatorRows: 10_000,
     operatorBytes: 8_000_000,
     parkedFrames: 500,
-    cacheBytes: heapBytes / 4,
+    // The cache's offsets are 31 bits.
+    cacheBytes: Math.min(2 ** 30, heapBytes / 4),
   };
 }
 

@@ -6,7 +6,7 @@ import { type Manifest, needsCommitOrder, type RunningQuery, soleLane } from './
 import { Positions } from './positions.js';
 import type { LaneServices } from './services.js';
 import { SinkWrites } from './sink-writes.js';
-import type { StateCache } from './state-cache.js';
+import type { StateCache } from './state/cache.js';
 import type { Executor, StepOutput, Task } from './task.js';
 
 export interface LaneScope {

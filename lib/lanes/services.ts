@@ -26,7 +26,7 @@ export interface StepLimits {
   readonly operatorRows: number;
   readonly operatorBytes: number;
   readonly parkedFrames: number;
-  /** The heap that cached state may take, over all of a process's lanes. */
+  /** The memory that cached state may take, over all of a process's lanes. */
   readonly cacheBytes: number;
 }
 

@@ -8,7 +8,7 @@ import { type Letter, readLetters } from './letters.js';
 import type { RunningQuery } from './manifest.js';
 import type { LaneServices } from './services.js';
 import type { SinkScan, SinkWrite } from './sink.js';
-import type { StateCache } from './state-cache.js';
+import type { StateCache } from './state/cache.js';
 
 /** Every key that a rebuilding query writes gets this mark. Reloads have higher ones. */
 export const REBUILD_MARK = 0;

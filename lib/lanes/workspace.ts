@@ -9,7 +9,7 @@ import type { Journal } from './journal.js';
 import { type LaneRecord, nextVersion } from './lane-record.js';
 import { type LaneScope, type QueryBacklog, QueryRun } from './query-run.js';
 import type { StepReport } from './services.js';
-import { StateCache } from './state-cache.js';
+import { StateCache } from './state/cache.js';
 import type { StepOutput } from './task.js';
 
 export interface StepBudget {

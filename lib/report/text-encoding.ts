@@ -1,3 +1,5 @@
+import { isAscii } from 'node:buffer';
+
 export type TextEncoding = 'utf-8' | 'utf-16le' | 'utf-16be' | 'utf-32le' | 'utf-32be';
 
 export interface DetectedEncoding {
@@ -32,6 +34,8 @@ export function detectEncoding(head: Uint8Array): DetectedEncoding {
 
 /** Null when the bytes are not valid in that encoding, and always for UTF-32, which is only recognised. */
 export function decodeStrictly(bytes: Uint8Array, encoding: TextEncoding): string | null {
+  if (encoding === 'utf-8' && isAscii(bytes))
+    return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('latin1');
   try {
     return new TextDecoder(encoding, { fatal: true, ignoreBOM: true }).decode(bytes);
   } catch {

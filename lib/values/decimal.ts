@@ -41,8 +41,24 @@ export function formatDecimal(unscaled: bigint, scale: number): string {
   return `${unscaled < 0n ? '-' : ''}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
 }
 
+/** The usual case, without a pattern: digits and at most one point, few enough for a double. */
+function readShortDecimal(text: string): Decimal | null {
+  if (text.length > 15) return null;
+  let unscaled = 0;
+  let point = -1;
+  for (let at = 0; at < text.length; at++) {
+    const digit = text.charCodeAt(at) - 0x30;
+    if (digit >= 0 && digit <= 9) unscaled = unscaled * 10 + digit;
+    else if (text[at] === '.' && point < 0 && at > 0) point = at;
+    else return null;
+  }
+  return text === '' ? null : { unscaled: BigInt(unscaled), scale: point < 0 ? 0 : text.length - 1 - point };
+}
+
 /** Reads plain or scientific notation exactly. Null when the text is not a number. */
 export function readDecimal(text: string): Decimal | null {
+  const short = readShortDecimal(text);
+  if (short) return short;
   const match = NUMBER.exec(text);
   if (!match) return null;
   const [, sign, whole, fraction = '', exponent = '0'] = match;

@@ -13,6 +13,10 @@ export function unpack<T>(bytes: Uint8Array): T {
   return packr.unpack(bytes) as T;
 }
 
+export function unpackPart<T>(bytes: Uint8Array, start: number, end: number): T {
+  return packr.unpack(bytes, { start, end }) as T;
+}
+
 export function packCompressed(value: unknown): Uint8Array {
   return deflateRawSync(pack(value), { level: 1 });
 }

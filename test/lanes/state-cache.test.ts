@@ -1,16 +1,16 @@
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
-import { StateCache } from '../../lib/lanes/state-cache.js';
+import { StateCache } from '../../lib/lanes/state/cache.js';
 import { openEmbedded } from '../../lib/platform/embedded/platform.js';
 import { silentLog } from '../../lib/report/log.js';
 import { folderWith } from '../support/binloom.js';
 
 const partition = fc.constantFrom('p', 'q');
-const sort = fc.constantFrom(...'abcdefgh');
-const bound = fc.option(sort, { nil: undefined });
+const sort = fc.constantFrom('', ...'abcdefghijklmnopqrstuvwxy');
+const bound = fc.option(fc.constantFrom(...'aeimqy'), { nil: undefined });
 const action = fc.oneof(
-  { weight: 4, arbitrary: fc.record({ do: fc.constant('put'), partition, sort, value: fc.nat(9) }) },
-  { weight: 3, arbitrary: fc.record({ do: fc.constant('delete'), partition, sort }) },
+  { weight: 8, arbitrary: fc.record({ do: fc.constant('put'), partition, sort, value: fc.nat(9) }) },
+  { weight: 6, arbitrary: fc.record({ do: fc.constant('delete'), partition, sort }) },
   { weight: 2, arbitrary: fc.record({ do: fc.constant('get'), partition, sort }) },
   {
     weight: 4,
@@ -23,7 +23,10 @@ const action = fc.oneof(
       limit: fc.integer({ min: 1, max: 4 }),
     }),
   },
-  { weight: 2, arbitrary: fc.record({ do: fc.constant('commit'), evict: fc.boolean() }) },
+  {
+    weight: 1,
+    arbitrary: fc.record({ do: fc.constant('commit'), room: fc.constantFrom(0, 600, 2000, 1e9, 1e9) }),
+  },
 );
 
 test('over writes, commits and evictions, it answers as a plain map does', async () => {
@@ -35,7 +38,7 @@ test('over writes, commits and evictions, it answers as a plain map does', async
   onTestFinished(close);
   let runs = 0;
   const property = fc.asyncProperty(
-    fc.array(action, { minLength: 20, maxLength: 80 }),
+    fc.array(action, { minLength: 20, maxLength: 400, size: 'max' }),
     fc.boolean(),
     async (actions, isNew) => {
       const cache = new StateCache(store);
@@ -53,10 +56,10 @@ test('over writes, commits and evictions, it answers as a plain map does', async
           expect(await state.get([step])).toEqual([items.get(step.sort)]);
         } else if (step.do === 'commit') {
           await store.write(cache.takeWrites());
-          if (step.evict) cache.shrinkTo(0);
+          cache.shrinkTo(step.room);
         } else {
           const wanted = [...items.keys()]
-            .filter((key) => key > (step.above ?? '') && key < (step.below ?? 'z'))
+            .filter((key) => (step.above === undefined || key > step.above) && key < (step.below ?? 'z'))
             .sort();
           if (step.descending) wanted.reverse();
           const [{ entries, more }] = await state.scan([step]);
@@ -70,4 +73,57 @@ test('over writes, commits and evictions, it answers as a plain map does', async
     },
   );
   await fc.assert(property, { seed: 1, numRuns: 150 });
+});
+
+/** A stand-in for an empty store, which counts the keys that it is asked for. */
+function countingStore() {
+  const store = {
+    asked: 0,
+    async get(keys) {
+      store.asked += keys.length;
+      return keys.map(() => undefined);
+    },
+    scan: async () => expect.unreachable(),
+  };
+  return store;
+}
+
+const keyOf = (n) => ({ partition: String(n % 7), sort: `${n};` });
+const upTo = (count) => Array.from({ length: count }, (_, n) => n);
+
+test('eviction keeps a small scope whole, and the latest items of a large one', async () => {
+  const store = countingStore();
+  const cache = new StateCache(store);
+  const [small, large] = [cache.scope('small/', true), cache.scope('large/', true)];
+  for (const n of upTo(100)) small.put(keyOf(n), n);
+  for (const n of upTo(50_000)) large.put(keyOf(n), n);
+  cache.takeWrites();
+  cache.shrinkTo(1_000_000);
+
+  expect(await small.get(upTo(101).map(keyOf))).toEqual([...upTo(100), undefined]);
+  expect(await large.get([keyOf(49_000)])).toEqual([49_000]);
+  expect(store.asked).toBe(0);
+  await large.get([keyOf(0)]);
+  expect(store.asked).toBe(1);
+});
+
+test('old values are cleared out long before the cache is full, and nothing is read again for that', async () => {
+  const store = countingStore();
+  const cache = new StateCache(store);
+  const state = cache.scope('hot/', true);
+  let last;
+  for (const n of upTo(1000)) {
+    state.put(keyOf(0), [n, 'x'.repeat(100_000)]);
+    [last] = cache.takeWrites();
+    cache.shrinkTo(1e9);
+  }
+  // A write's value is a view of all that the cache holds for its scope.
+  expect(last.value.buffer.byteLength).toBeLessThan(10_000_000);
+  expect((await state.get([keyOf(0), keyOf(1)])).map((value) => value?.[0])).toEqual([999, undefined]);
+  expect(store.asked).toBe(0);
+});
+
+test('a key that is not ASCII is refused, since two such could be taken for one', () => {
+  const state = new StateCache(countingStore()).scope('node/', true);
+  expect(() => state.put({ partition: 'p', sort: 'ā' }, 1)).toThrow('is not ASCII');
 });

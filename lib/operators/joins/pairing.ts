@@ -1,6 +1,6 @@
 import type { Expr } from '../../sql/plan.js';
 import { keyText } from '../../values/key-text.js';
-import type { Row } from '../../values/types.js';
+import type { Row, Value } from '../../values/types.js';
 import { causeOf } from '../bad-value.js';
 import { compileExpr } from '../expressions/compile.js';
 import type { OperatorContext } from '../operator.js';
@@ -25,6 +25,14 @@ export function compileCondition(condition: Expr | null, timeZone: string): Cond
 /** Null for a key that can match nothing. */
 export function joinKeyOf(row: Row, columns: readonly number[]): string | null {
   return hasNull(row, columns) ? null : keyText(row, columns);
+}
+
+/** Several times as fast as `concat`, on rows this short. */
+export function joinRows(left: Row, right: Row): Row {
+  const row: Value[] = new Array(left.length + right.length);
+  for (let i = 0; i < left.length; i++) row[i] = left[i] as Value;
+  for (let i = 0; i < right.length; i++) row[left.length + i] = right[i] as Value;
+  return row;
 }
 
 export function nullRow(width: number): Row {

@@ -4,6 +4,8 @@ import { open, type RootDatabase } from 'lmdb';
 import { BinloomError, messageOf } from '../../report/errors.js';
 
 const FORMAT = 1;
+/** A commit's cost grows with the square of the pages that it changes. A file keeps the size that it began with. */
+const PAGE_SIZE = 16_384;
 
 function readFormat(file: string): string {
   try {
@@ -31,7 +33,12 @@ export function openFolder(folder: string): RootDatabase {
       );
     }
     // Every commit is then durable. Overlapped syncs take a lock that LMDB cannot always recover after a kill.
-    const root = open({ path: join(folder, 'state.mdb'), noSubdir: true, overlappingSync: false });
+    const root = open({
+      path: join(folder, 'state.mdb'),
+      noSubdir: true,
+      overlappingSync: false,
+      pageSize: PAGE_SIZE,
+    });
     // A killed process leaves its read transaction behind, which would keep freed pages from reuse.
     root.readerCheck();
     return root;

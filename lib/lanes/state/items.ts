@@ -1,0 +1,238 @@
+import type { StatePage, StateRange } from '../../operators/operator.js';
+import { boundedKey } from '../../values/key-text.js';
+import { unpackPart } from '../../values/packing.js';
+import { PLAIN_VALUE_BYTES, type StoreWrite } from '../store.js';
+import { ByteLog } from './byte-log.js';
+import { ItemOrder, LISTED_BYTES, type Listed } from './item-order.js';
+import { FIRST_FIELD, NameTable, NONE } from './name-table.js';
+
+// A partition's fields. It heads two lists: of its items, and of those written in this step.
+const FIRST_ITEM = FIRST_FIELD;
+const FIRST_WRITTEN = FIRST_FIELD + 1;
+const IS_COMPLETE = FIRST_FIELD + 2;
+const HAS_ORDER = FIRST_FIELD + 3;
+
+// An item's fields. A value of no length is known to be absent. `STORED` is its length in the store.
+const VALUE_START = FIRST_FIELD;
+const VALUE_LENGTH = FIRST_FIELD + 1;
+const STORED = FIRST_FIELD + 2;
+const NEXT_ITEM = FIRST_FIELD + 3;
+const NEXT_WRITTEN = FIRST_FIELD + 4;
+
+const UNKNOWN = -1;
+/** Ends a list of written items, where `NONE` says that an item is in no such list. */
+const LAST = -1;
+/** So few are sorted at each scan, which is cheaper than keeping an order for every partition. */
+const FEW_ITEMS = 16;
+/** Items are evicted by age, which is told to within one of this many stretches of the log. */
+const STRETCHES = 64;
+const NO_ITEMS: StatePage<unknown> = { entries: [], more: false };
+
+/** What a lane knows of one node's state. Values stay packed, and outside the heap. */
+export class Items {
+  private readonly log = new ByteLog();
+  private readonly partitionLog = new ByteLog();
+  private readonly partitions = new NameTable(HAS_ORDER + 1, this.partitionLog);
+  private readonly items = new NameTable(NEXT_WRITTEN + 1, this.log);
+  private readonly orders = new Map<number, ItemOrder>();
+  private written: number[] = [];
+  private orderBytes = 0;
+  /** The part of `bytes` that present items take. */
+  liveBytes = 0;
+
+  constructor(
+    private readonly prefix: string,
+    /** Every write ever made under the prefix has been seen here, so what is lacking does not exist. */
+    private whole: boolean,
+  ) {}
+
+  get bytes(): number {
+    const { log, partitionLog, items, partitions } = this;
+    const records = items.count * items.recordBytes + partitions.count * partitions.recordBytes;
+    return log.length + partitionLog.length + records + this.orderBytes;
+  }
+
+  storeName(partition: string): string {
+    return this.prefix + boundedKey(partition);
+  }
+
+  /** These give `NONE` for what has no record. */
+  findPartition(name: string): number {
+    return this.partitions.find(NONE, name);
+  }
+
+  findItem(partition: number, sort: string): number {
+    return partition === NONE ? NONE : this.items.find(partition, sort);
+  }
+
+  partition(name: string): number {
+    const { partitions } = this;
+    const known = partitions.count;
+    const partition = partitions.findOrAdd(NONE, name);
+    if (partition > known && this.whole) this.setComplete(partition);
+    return partition;
+  }
+
+  /** Whether all of the partition that exists is here. */
+  isComplete(partition: number): boolean {
+    return partition === NONE ? this.whole : this.partitions.get(partition, IS_COMPLETE) === 1;
+  }
+
+  setComplete(partition: number): void {
+    this.partitions.set(partition, IS_COMPLETE, 1);
+  }
+
+  isPresent(item: number): boolean {
+    return this.items.get(item, VALUE_LENGTH) > 0;
+  }
+
+  read(item: number): unknown {
+    const start = this.items.get(item, VALUE_START);
+    const length = this.items.get(item, VALUE_LENGTH);
+    return length === 0 ? undefined : unpackPart(this.log.bytes, start, start + length);
+  }
+
+  /** Takes what the store holds for an item that has no record. */
+  remember(partition: number, sort: string, stored: Uint8Array | null): number {
+    const item = this.item(partition, sort);
+    this.items.set(item, STORED, stored?.length ?? 0);
+    this.setValue(partition, item, sort, stored);
+    return item;
+  }
+
+  /** Returns whether this is the item's first write in the step. */
+  write(partition: number, sort: string, value: Uint8Array | null): boolean {
+    const { items, partitions } = this;
+    const item = this.item(partition, sort);
+    this.setValue(partition, item, sort, value);
+    if (items.get(item, NEXT_WRITTEN) !== NONE) return false;
+    const first = partitions.get(partition, FIRST_WRITTEN);
+    if (first === NONE) this.written.push(partition);
+    items.set(item, NEXT_WRITTEN, first === NONE ? LAST : first);
+    partitions.set(partition, FIRST_WRITTEN, item);
+    return true;
+  }
+
+  private item(partition: number, sort: string): number {
+    const { items, partitions } = this;
+    const known = items.count;
+    const item = items.findOrAdd(partition, sort);
+    if (item <= known) return item;
+    items.set(item, STORED, this.isComplete(partition) ? 0 : UNKNOWN);
+    items.set(item, NEXT_ITEM, partitions.get(partition, FIRST_ITEM));
+    partitions.set(partition, FIRST_ITEM, item);
+    return item;
+  }
+
+  private liveBytesOf(item: number): number {
+    const { items } = this;
+    const length = items.get(item, VALUE_LENGTH);
+    return length === 0 ? 0 : length + items.nameLengthOf(item) + items.recordBytes;
+  }
+
+  private setValue(partition: number, item: number, sort: string, value: Uint8Array | null): void {
+    const before = this.liveBytesOf(item);
+    this.items.set(item, VALUE_START, value ? this.log.add(value) : 0);
+    this.items.set(item, VALUE_LENGTH, value?.length ?? 0);
+    this.liveBytes += this.liveBytesOf(item) - before;
+    if (!value || before > 0 || this.partitions.get(partition, HAS_ORDER) === 0) return;
+    this.orderBytes += LISTED_BYTES + sort.length;
+    if (this.orders.get(partition)!.add({ sort, item })) return;
+    this.orders.delete(partition);
+    this.partitions.set(partition, HAS_ORDER, 0);
+  }
+
+  /** Only for a complete partition. */
+  page(partition: number, range: StateRange): StatePage<unknown> {
+    if (partition === NONE) return NO_ITEMS;
+    const { items, partitions } = this;
+    if (partitions.get(partition, HAS_ORDER) === 1) return this.orders.get(partition)!.page(range);
+    const present: Listed[] = [];
+    let count = 0;
+    for (let item = partitions.get(partition, FIRST_ITEM); item !== NONE; item = items.get(item, NEXT_ITEM)) {
+      if (this.isPresent(item)) present.push({ sort: items.nameOf(item), item });
+      count++;
+    }
+    const order = new ItemOrder(this, present);
+    if (count > FEW_ITEMS) {
+      this.orders.set(partition, order);
+      partitions.set(partition, HAS_ORDER, 1);
+      for (const { sort } of present) this.orderBytes += LISTED_BYTES + sort.length;
+    }
+    return order.page(range);
+  }
+
+  /** The partition's items that this step has written or deleted. */
+  writtenIn(partition: number): Listed[] {
+    const { items } = this;
+    const written: Listed[] = [];
+    for (let item = this.partitions.get(partition, FIRST_WRITTEN); item > NONE; ) {
+      written.push({ sort: items.nameOf(item), item });
+      item = items.get(item, NEXT_WRITTEN);
+    }
+    return written;
+  }
+
+  private packed(item: number): Uint8Array | null {
+    const start = this.items.get(item, VALUE_START);
+    const length = this.items.get(item, VALUE_LENGTH);
+    return length === 0 ? null : this.log.bytes.subarray(start, start + length);
+  }
+
+  /** Ends a step, and adds its writes to the list. */
+  takeWrites(writes: StoreWrite[]): void {
+    const { items, partitions } = this;
+    for (const partition of this.written) {
+      const name = this.storeName(partitions.nameOf(partition));
+      for (const { sort, item } of this.writtenIn(partition).reverse()) {
+        const value = this.packed(item);
+        const stored = items.get(item, STORED);
+        if (value || stored !== 0)
+          writes.push({ partition: name, sort, value, replacesLarge: stored > PLAIN_VALUE_BYTES });
+        items.set(item, STORED, value?.length ?? 0);
+        items.set(item, NEXT_WRITTEN, NONE);
+      }
+      partitions.set(partition, FIRST_WRITTEN, NONE);
+    }
+    this.written = [];
+  }
+
+  /** Between steps: a copy with only present items, and of those the latest that fit in about `bytes`. */
+  compacted(bytes: number): Items {
+    const { items, partitions } = this;
+    const oldestKept = this.oldestWithin(bytes);
+    const copy = new Items(this.prefix, false);
+    const copies = new Int32Array(partitions.count + 1);
+    const isCut = new Uint8Array(partitions.count + 1);
+    const kept: number[] = [];
+    for (let item = 1; item <= items.count; item++) {
+      if (!this.isPresent(item)) continue;
+      if (items.get(item, VALUE_START) >= oldestKept) kept.push(item);
+      else isCut[items.ownerOf(item)] = 1;
+    }
+    for (const item of kept) {
+      const partition = items.ownerOf(item);
+      copies[partition] ||= copy.partition(partitions.nameOf(partition));
+      if (this.isComplete(partition) && !isCut[partition]) copy.setComplete(copies[partition]!);
+      copy.remember(copies[partition]!, items.nameOf(item), this.packed(item));
+    }
+    copy.whole = this.whole && !isCut.includes(1);
+    return copy;
+  }
+
+  /** The place in the log from which present items fit in `bytes`. */
+  private oldestWithin(bytes: number): number {
+    const { items, partitions } = this;
+    const partitionShare =
+      (this.partitionLog.length + partitions.count * partitions.recordBytes) / items.count;
+    const stretch = Math.ceil((this.log.length + 1) / STRETCHES);
+    const sizes = new Float64Array(STRETCHES);
+    for (let item = 1; item <= items.count; item++) {
+      if (this.isPresent(item))
+        sizes[Math.floor(items.get(item, VALUE_START) / stretch)]! += this.liveBytesOf(item) + partitionShare;
+    }
+    let first = STRETCHES;
+    for (let room = bytes; first > 0 && sizes[first - 1]! <= room; ) room -= sizes[--first]!;
+    return first * stretch;
+  }
+}
