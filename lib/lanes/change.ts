@@ -30,6 +30,8 @@ export interface RowChange extends Positioned {
    * Like a snapshot change, a marked one is never skipped.
    */
   readonly mark?: number;
+  /** The change before it gave this key an outdated row, so no frame may end between the two. */
+  readonly corrects?: boolean;
 }
 
 /** Removes rows of a keyed feed: all that match (`TRUNCATE`), or those that a reload did not see. */

@@ -1,7 +1,8 @@
 import type { Row } from '../values/types.js';
 import type { RowChange } from './change.js';
-import { encodeBody, type FrameBody, fitsRecord, type Origin, type Section } from './frame.js';
+import { compressBody, encodeBody, type FrameBody, fitsRecord, type Origin, type Section } from './frame.js';
 import type { Route } from './routing.js';
+import { PLAIN_FRAME_BYTES } from './stream.js';
 
 /** A frame ends at the first end of a transaction after this much. */
 export const USUAL_FRAME = { rows: 2000, bytes: 1_000_000 };
@@ -13,13 +14,14 @@ export type Entry =
   | { readonly section: Section; readonly bytes: 0 };
 
 function continuesTransaction(before: Entry, entry: Entry): boolean {
-  if (!('change' in before && 'change' in entry) || entry.change.snapshot) return false;
+  if (!('change' in before && 'change' in entry)) return false;
+  if (entry.change.snapshot) return entry.change.corrects === true;
   return before.change.major === entry.change.major && before.change.track === entry.change.track;
 }
 
 /** One lane's entries as frame bodies, cut between transactions wherever they fit. */
-export function cutFrames(entries: readonly Entry[], local = false): FrameBody[] {
-  const bodies: FrameBody[] = [];
+export function cutFrames(entries: readonly Entry[], local = false): Promise<FrameBody[]> {
+  const parts: Promise<FrameBody[]>[] = [];
   let start = 0;
   let boundary = 0;
   let bytes = 0;
@@ -28,13 +30,17 @@ export function cutFrames(entries: readonly Entry[], local = false): FrameBody[]
     const limit = boundary === index ? USUAL_FRAME : LARGEST_FRAME;
     if (index > start && (index - start >= limit.rows || bytes >= limit.bytes)) {
       const end = boundary > start ? boundary : index;
-      bodies.push(...fitRecords(entries.slice(start, end), local));
+      parts.push(fitRecords(entries.slice(start, end), local));
       start = end;
       bytes = entries.slice(end, index).reduce((sum, entry) => sum + entry.bytes, 0);
     }
     bytes += entries[index]!.bytes;
   }
-  return [...bodies, ...fitRecords(entries.slice(start), local)];
+  return inOrder([...parts, fitRecords(entries.slice(start), local)]);
+}
+
+async function inOrder(parts: readonly Promise<FrameBody[]>[]): Promise<FrameBody[]> {
+  return (await Promise.all(parts)).flat();
 }
 
 function boundaryNearMiddle(entries: readonly Entry[]): number {
@@ -48,11 +54,19 @@ function boundaryNearMiddle(entries: readonly Entry[]): number {
   return middle;
 }
 
-function fitRecords(entries: readonly Entry[], local: boolean): FrameBody[] {
-  const body = encodeBody(sectionsFrom(entries), local);
-  if (fitsRecord(body) || entries.length === 1) return [body];
+function fitRecords(entries: readonly Entry[], local: boolean): Promise<FrameBody[]> {
+  const plain = encodeBody(sectionsFrom(entries), true);
+  if (local) return Promise.resolve([plain]);
+  // Rows are held on to during compression only if they may have to be cut again.
+  const divisible = entries.length > 1 && plain.bytes > PLAIN_FRAME_BYTES / 2;
+  return compressOrCut(plain, divisible ? entries : null);
+}
+
+async function compressOrCut(plain: FrameBody, entries: readonly Entry[] | null): Promise<FrameBody[]> {
+  const body = await compressBody(plain);
+  if (!entries || fitsRecord(body)) return [body];
   const cut = boundaryNearMiddle(entries);
-  return [...fitRecords(entries.slice(0, cut), local), ...fitRecords(entries.slice(cut), local)];
+  return inOrder([fitRecords(entries.slice(0, cut), false), fitRecords(entries.slice(cut), false)]);
 }
 
 function sectionsFrom(entries: readonly Entry[]): Section[] {

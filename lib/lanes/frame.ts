@@ -1,4 +1,4 @@
-import { deflateRawSync, inflateRawSync } from 'node:zlib';
+import { deflateRaw, deflateRawSync, inflateRawSync } from 'node:zlib';
 import { pack, unpack } from '../values/packing.js';
 import { fromColumns, type PackedColumn, toColumns } from '../values/row-columns.js';
 import type { Row } from '../values/types.js';
@@ -112,6 +112,15 @@ export function encodeBody(sections: readonly Section[], local = false): FrameBo
     data: local ? packed : deflateRawSync(packed, { level: 1 }),
     compressed: !local,
   };
+}
+
+/** On another thread, and into one buffer, since each further one would wait for this thread's turn. */
+export function compressBody(plain: FrameBody): Promise<FrameBody> {
+  return new Promise((resolve, reject) => {
+    deflateRaw(plain.data, { level: 1, chunkSize: plain.bytes + 64 }, (error, data) =>
+      error ? reject(error) : resolve({ ...plain, data, compressed: true }),
+    );
+  });
 }
 
 /** Leaves room for the header. */

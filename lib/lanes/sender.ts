@@ -140,20 +140,25 @@ export class Sender {
     // The part that closes the transaction asks again.
     if (!force && this.openTracks.size > 0 && !this.exceeds(LARGEST_FRAME)) return;
     const { layout, revision, lanes } = this.manifest;
+    const due = [...this.waiting.keys()].filter(
+      (lane) => this.waiting[lane]!.length > 0 || this.heartbeats.has(lane),
+    );
+    const cutting = due.map((lane) => cutFrames(this.waiting[lane]!.splice(0), this.options.stream.local));
+    this.heartbeats.clear();
+    this.rows = 0;
+    this.bytes = 0;
+
     const last = this.lastSent;
     const records: StreamRecord[] = [];
-    for (const [lane, entries] of this.waiting.entries()) {
-      if (entries.length === 0 && !this.heartbeats.has(lane)) continue;
-      for (const body of cutFrames(entries.splice(0), this.options.stream.local)) {
+    for (const [index, bodies] of (await Promise.all(cutting)).entries()) {
+      const lane = due[index]!;
+      for (const body of bodies) {
         const id: FrameId = [this.options.epoch, ++this.frames];
         const frame = { layout, revision, lane, sender: CAPTURE, id, prev: last[lane]!, ...body };
         records.push({ lane, lanes, data: encodeFrame(frame) });
         last[lane] = id;
       }
     }
-    this.heartbeats.clear();
-    this.rows = 0;
-    this.bytes = 0;
     if (records.length === 0) return;
     await this.put(records);
     this.sent.splice(0, last.length, ...last);

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { sectionsOf } from '../../lib/lanes/frame.js';
-import { cutFrames, LARGEST_FRAME } from '../../lib/lanes/frame-cutter.js';
+import { cutFrames, LARGEST_FRAME, USUAL_FRAME } from '../../lib/lanes/frame-cutter.js';
 import { PLAIN_FRAME_BYTES } from '../../lib/lanes/stream.js';
 import { approximateSize } from '../../lib/values/packing.js';
 
@@ -25,9 +25,9 @@ function transactions(sizes, padding = () => null) {
 const rowsOf = (body) => sectionsOf(body).flatMap((section) => section.rows);
 const transactionsOf = (body) => [...new Set(rowsOf(body).map(([major]) => major))];
 
-test('frames end between transactions, and keep every row in order', () => {
+test('frames end between transactions, and keep every row in order', async () => {
   const entries = transactions([1500, 1500, 1, 9000, 1999, 2]);
-  const bodies = cutFrames(entries);
+  const bodies = await cutFrames(entries);
   expect(bodies.map(transactionsOf)).toEqual([
     [0, 1],
     [2, 3],
@@ -36,21 +36,28 @@ test('frames end between transactions, and keep every row in order', () => {
   expect(bodies.flatMap(rowsOf)).toEqual(entries.map(({ row }) => row));
 });
 
-test('only a transaction that fits no frame is cut', () => {
-  const bodies = cutFrames(transactions([10, LARGEST_FRAME.rows, LARGEST_FRAME.rows + 1]));
+test('only a transaction that fits no frame is cut', async () => {
+  const bodies = await cutFrames(transactions([10, LARGEST_FRAME.rows, LARGEST_FRAME.rows + 1]));
   expect(bodies.map(({ rows }) => rows)).toEqual([10, LARGEST_FRAME.rows, LARGEST_FRAME.rows, 1]);
 });
 
-test('rows that do not compress are parted, between transactions, until each frame fits a record', () => {
-  const bodies = cutFrames(transactions([3, 8], () => randomBytes(100_000)));
+test('rows that do not compress are parted, between transactions, until each frame fits a record', async () => {
+  const bodies = await cutFrames(transactions([3, 8], () => randomBytes(100_000)));
   expect(bodies.map(transactionsOf)).toEqual([[0], [1]]);
   expect(bodies.filter(({ data }) => data.length > PLAIN_FRAME_BYTES)).toEqual([]);
 });
 
-test('a single row larger than a record travels alone and whole', () => {
+test('a single row larger than a record travels alone and whole', async () => {
   const entries = transactions([2], () => randomBytes(2_000_000));
-  expect(cutFrames(entries).map((body) => rowsOf(body).map(([, bytes]) => bytes.length))).toEqual([
+  expect((await cutFrames(entries)).map((body) => rowsOf(body).map(([, bytes]) => bytes.length))).toEqual([
     [2_000_000],
     [2_000_000],
   ]);
+});
+
+test("a snapshot's outdated row is never parted from the change that corrects it", async () => {
+  const entries = transactions([USUAL_FRAME.rows + 2]);
+  for (const { change } of entries) change.snapshot = true;
+  entries[USUAL_FRAME.rows].change.corrects = true;
+  expect((await cutFrames(entries)).map(({ rows }) => rows)).toEqual([USUAL_FRAME.rows + 1, 1]);
 });

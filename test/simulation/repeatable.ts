@@ -15,6 +15,7 @@ export async function repeatably<T>(random: Random, work: () => Promise<T>): Pro
       'randomBytes',
       (size) => Buffer.from(Array.from({ length: size }, () => random.between(0, 255))),
     ],
+    [zlib, 'deflateRaw', (bytes, _options, done) => done(null, Buffer.from(bytes))],
     [zlib, 'deflateRawSync', (bytes) => Buffer.from(bytes)],
     [zlib, 'inflateRawSync', (bytes) => Buffer.from(bytes)],
   ] as const;

@@ -1,8 +1,8 @@
 import type { StatePage, StateRange } from '../../operators/operator.js';
+import { ByteLog } from '../../values/byte-log.js';
 import { boundedKey } from '../../values/key-text.js';
 import { unpackPart } from '../../values/packing.js';
 import { PLAIN_VALUE_BYTES, type StoreWrite } from '../store.js';
-import { ByteLog } from './byte-log.js';
 import { ItemOrder, LISTED_BYTES, type Listed } from './item-order.js';
 import { FIRST_FIELD, NameTable, NONE } from './name-table.js';
 

@@ -1,4 +1,4 @@
-import type { ByteLog } from './byte-log.js';
+import type { ByteLog } from '../../values/byte-log.js';
 
 /** No record. Records are numbered from 1, so that a new field points nowhere. */
 export const NONE = 0;

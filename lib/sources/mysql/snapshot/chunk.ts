@@ -1,19 +1,32 @@
-import { BinloomError, messageOf } from '../../../report/errors.js';
+import { messageOf } from '../../../report/errors.js';
 import type { Value } from '../../../values/types.js';
 import { NO_VALUE, RowBuilder, type RowFailure } from '../capture/row-builder.js';
-import { quoteTable, type TableSchema } from '../schema/table-schema.js';
+import type { TableSchema } from '../schema/table-schema.js';
 import { NULL_FIELD, rawFields } from '../server/raw-query.js';
 import { readPacked } from '../values/byte-cursor.js';
 import type { Charsets } from '../values/charsets.js';
 import { selectExpression, selectedReader } from '../values/selected-values.js';
 import type { ChunkKey } from './chunk-sql.js';
 import type { KeyFields, KeyRange, Load } from './loads.js';
+import type { RawRows } from './raw-rows.js';
+
+/** Few enough to be sent on before the collector has to copy them. */
+const BATCH_ROWS = 1000;
+
+export interface RowBatch {
+  readonly rows: readonly Value[][];
+  /** The rows that could not be built whole. */
+  readonly failures: ReadonlyMap<Value[], RowFailure>;
+  /** Set if some row's bytes made no sense. The chunk is then of no use. */
+  readonly unreadable?: string | undefined;
+}
 
 export interface ChunkRows {
-  rows: Value[][];
-  /** The rows that could not be built whole. */
-  readonly failures: Map<Value[], RowFailure>;
-  /** What is left of the range. */
+  readonly count: number;
+  /** Decoded as they are asked for, once. */
+  batches: Iterable<RowBatch>;
+  /** The part of the range that the rows come from, and what is left of it. */
+  readonly covered: KeyRange | null;
   readonly rest: readonly KeyRange[];
 }
 
@@ -59,7 +72,7 @@ export function planSplit(load: Load, range: KeyRange, key: ChunkKey, count: num
       const after = bounds.at(-1) ?? range.after;
       if (upTo && !(after && sameFields(after, upTo)))
         rest.push({ after, upTo, small: bounds.length < count });
-      return { rows: [], failures: new Map(), rest };
+      return { count: 0, batches: [], covered: null, rest };
     },
   };
 }
@@ -71,6 +84,7 @@ export function planChunk(
   key: ChunkKey,
   schema: TableSchema,
   charsets: Charsets,
+  raw: RawRows,
 ): RangeRead {
   const { shard } = load;
   const builder = new RowBuilder(shard, schema.columns, (source) =>
@@ -85,16 +99,12 @@ export function planChunk(
   const found = new Int32Array(selected.length * 2);
   const spans = new Int32Array(schema.columns.length * 2);
   const limit = rowLimit(load);
-  const rows: Value[][] = [];
-  const failures: ChunkRows['failures'] = new Map();
   let { upTo } = range;
   let size = 0;
   let cutShort = false;
-  let unreadable: string | undefined;
-  let lastBytes: Buffer | undefined;
-  let lastStart = 0;
+  let stamp = 0;
 
-  function addRow(bytes: Buffer, start: number, time: number): void {
+  function buildRow(bytes: Buffer, start: number): Value[] {
     const cursor = { bytes, at: start };
     for (let i = 0; i < found.length; i += 2) {
       const isNull = bytes[cursor.at] === NULL_FIELD;
@@ -108,11 +118,27 @@ export function planChunk(
       spans[source * 2] = found[places[i]! * 2]!;
       spans[source * 2 + 1] = found[places[i]! * 2 + 1]!;
     }
-    const row = builder.build(bytes, spans, load.again ? time : 0, '+I');
-    if (builder.failure) failures.set(row, builder.failure);
-    rows.push(row);
-    lastBytes = bytes;
-    lastStart = start;
+    return builder.build(bytes, spans, stamp, '+I');
+  }
+
+  function buildBatch(first: number): RowBatch {
+    const { bytes, starts } = raw;
+    const rows: Value[][] = [];
+    const failures = new Map<Value[], RowFailure>();
+    try {
+      for (const start of starts.slice(first, first + BATCH_ROWS)) {
+        const row = buildRow(bytes, start);
+        if (builder.failure) failures.set(row, builder.failure);
+        rows.push(row);
+      }
+    } catch (error) {
+      return { rows: [], failures, unreadable: messageOf(error) };
+    }
+    return { rows, failures };
+  }
+
+  function* batches(): Generator<RowBatch> {
+    for (let first = 0; first < raw.starts.length; first += BATCH_ROWS) yield buildBatch(first);
   }
 
   return {
@@ -122,32 +148,22 @@ export function planChunk(
     ],
     onRow(query, bytes, start, end, time) {
       if (query === 1) upTo = keyAt(bytes, start, key);
-      else if (cutShort || (rows.length > 0 && size + end - start > shard.feed.chunkBytes)) cutShort = true;
+      else if (cutShort || (size > 0 && size + end - start > shard.feed.chunkBytes)) cutShort = true;
       else {
         size += end - start;
-        try {
-          addRow(bytes, start, time);
-        } catch (error) {
-          unreadable ??= messageOf(error);
-        }
+        if (load.again) stamp = time;
+        raw.add(bytes, start, end);
       }
     },
     result() {
-      // Most likely a column has changed, in a statement that the log reader has yet to meet.
-      if (unreadable !== undefined) {
-        throw new BinloomError(
-          `A row of ${quoteTable(shard.table)} cannot be read: ${unreadable}`,
-          'Run resync.',
-        );
-      }
-      if (!lastBytes || (rows.length < limit && !cutShort)) return { rows, failures, rest: [] };
-      load.limit = cutShort ? rows.length : Math.floor((rows.length * shard.feed.chunkBytes * 0.9) / size);
-      const after = keyAt(lastBytes, lastStart, key);
-      return {
-        rows,
-        failures,
-        rest: !upTo || sameFields(after, upTo) ? [] : [{ after, upTo, small: range.small }],
-      };
+      const count = raw.starts.length;
+      const whole = { count, batches: batches(), covered: { ...range }, rest: [] };
+      if (count < limit && !cutShort) return whole;
+      load.limit = cutShort ? count : Math.floor((count * shard.feed.chunkBytes * 0.9) / size);
+      const last = keyAt(raw.bytes, raw.starts.at(-1)!, key);
+      if (!upTo || sameFields(last, upTo)) return whole;
+      const covered = { after: range.after, upTo: last, small: true };
+      return { ...whole, covered, rest: [{ after: last, upTo, small: range.small }] };
     },
   };
 }

@@ -10,21 +10,23 @@ import { expectIdentity, identityQuery, readLogStatus } from '../server/facts.js
 import { errorNumber, isDenied } from '../server/server-error.js';
 import { openSibling, type Session } from '../server/session.js';
 import { Wakeup } from '../wakeup.js';
-import { type ChunkRows, planChunk, planSplit, type RangeRead, rowLimit } from './chunk.js';
+import { type ChunkRows, planChunk, planSplit, type RangeRead, type RowBatch, rowLimit } from './chunk.js';
 import { chunkKey } from './chunk-sql.js';
 import { canSeeFloor, type Floor, guardedRead, READER_SET_UP } from './guarded-read.js';
 import { type KeyRange, type Load, WHOLE_TABLE } from './loads.js';
+import { RawRows } from './raw-rows.js';
 import type { Touches } from './touched-keys.js';
 
 /** A read of one range, from when it is begun until the log reader deals with it. */
 export interface Chunk {
   readonly load: Load;
   readonly range: KeyRange;
+  readonly raw: RawRows;
   /** The table's, when the read began. */
   readonly version: number;
   /** Keys to leave out, beside those that `TouchedKeys` still has. */
   readonly forgotten: Touches[];
-  /** Changes to send again after the rows, for touched keys that are not left out. */
+  /** Changes to send again after their keys' rows, for touched keys that are not left out. */
   readonly repeats: Map<string, RowChange>;
   /** A failure is not believed until the log reaches `high`: a statement on the way may explain it. */
   outcome?: { readonly high: LogPoint } & (
@@ -40,22 +42,25 @@ const TOO_MANY_CONNECTIONS = [1040, 1203, 1226];
 const SETTLE_MILLIS = 1000;
 
 /** Takes the log's changes, older first, into account. */
-export function leaveOut(chunk: Chunk, read: ChunkRows, generations: readonly Touches[]): void {
+export function leaveOut(chunk: Chunk, batch: RowBatch, generations: readonly Touches[]): RowBatch {
   const { key } = chunk.load.shard.feed.running;
+  let { rows } = batch;
   for (const touches of generations) {
-    read.rows = read.rows.filter((row) => {
+    rows = rows.filter((row) => {
       const text = keyText(row, key);
       const change = touches.get(text);
       if (change) chunk.repeats.set(text, change);
-      return change === undefined || (change !== null && !read.failures.has(row));
+      return change === undefined || (change !== null && !batch.failures.has(row));
     });
   }
+  return { ...batch, rows };
 }
 
 /** Reads chunks on several connections. Each holds one chunk at a time, which bounds memory. */
 export class Readers {
   readonly chunks = new Set<Chunk>();
   readonly wakeup = new Wakeup();
+  private readonly spare: RawRows[] = [];
   private floor: (Floor & { readonly revision: number }) | undefined;
 
   constructor(
@@ -71,8 +76,10 @@ export class Readers {
         const keys = keysOf(chunk.load);
         if (!keys) continue;
         chunk.forgotten.push(keys);
-        if (chunk.outcome && 'read' in chunk.outcome)
-          leaveOut(chunk, chunk.outcome.read, chunk.forgotten.splice(0));
+        if (!chunk.outcome || !('read' in chunk.outcome)) continue;
+        const { read } = chunk.outcome;
+        const generations = chunk.forgotten.splice(0);
+        read.batches = Array.from(read.batches, (batch) => leaveOut(chunk, batch, generations));
       }
     };
   }
@@ -92,6 +99,12 @@ export class Readers {
     this.chunks.delete(chunk);
     chunk.load.reading.delete(chunk.range);
     this.wakeup.ring();
+  }
+
+  /** Call it once nothing will read the chunk's rows. */
+  recycle({ raw }: Chunk): void {
+    raw.clear();
+    this.spare.push(raw);
   }
 
   private async connect(): Promise<Session> {
@@ -114,6 +127,7 @@ export class Readers {
       if (!isNeeded) {
         session?.close();
         session = undefined;
+        this.spare.length = 0;
       }
       const chunk = session && this.claim();
       if (!session || !chunk) {
@@ -139,7 +153,15 @@ export class Readers {
       const range = toSplit || free[0];
       if (!range) continue;
       load.reading.add(range);
-      const chunk = { load, range, version: load.shard.table.version, forgotten: [], repeats: new Map() };
+      const raw = this.spare.pop() ?? new RawRows();
+      const chunk = {
+        load,
+        range,
+        raw,
+        version: load.shard.table.version,
+        forgotten: [],
+        repeats: new Map(),
+      };
       this.chunks.add(chunk);
       return chunk;
     }
@@ -147,7 +169,7 @@ export class Readers {
   }
 
   /** Null if the table's key has changed, so that its ranges mean nothing and the load starts over. */
-  private async plan({ load, range }: Chunk): Promise<RangeRead | null> {
+  private async plan({ load, range, raw }: Chunk): Promise<RangeRead | null> {
     const { table, feed } = load.shard;
     const { schema } = table;
     if (!schema) {
@@ -166,7 +188,7 @@ export class Readers {
     if (this.isWorthSplitting(load, range))
       return planSplit(load, range, key, this.count * (range.after ? 8 : 4));
     await this.link.charsets.load(charsetsOf(schema.columns));
-    return planChunk(load, range, key, schema, this.link.charsets);
+    return planChunk(load, range, key, schema, this.link.charsets, raw);
   }
 
   private async readOnce(session: Session, chunk: Chunk): Promise<Chunk['outcome']> {
@@ -191,7 +213,7 @@ export class Readers {
       return undefined;
     }
     const read = plan.result();
-    feed.nextReadAt -= (1000 * (allowed - read.rows.length)) / feed.rowsPerSecond;
+    feed.nextReadAt -= (1000 * (allowed - read.count)) / feed.rowsPerSecond;
     return { high, read, time };
   }
 

@@ -65,11 +65,25 @@ export function timestampFormat(digits: number): TemporalFormat {
   };
 }
 
+const tens = (n: number) => 0x30 + (((n / 10) | 0) % 10);
+const units = (n: number) => 0x30 + (n % 10);
+const [DASH, SPACE, COLON, POINT] = [0x2d, 0x20, 0x3a, 0x2e];
+
+/** The commonest type, so it is made in one piece: a string made of parts has to be joined again later. */
 function datetimeOfBits(bits: number, micros: number, digits: number): string {
   const days = Math.floor(bits / 2 ** 17);
-  const months = days >> 5;
-  const time = clockOfBits(bits - days * 2 ** 17);
-  return `${date(Math.floor(months / 13), months % 13, days & 31)} ${time}${fraction(micros, digits)}`;
+  const time = (bits - days * 2 ** 17) | 0;
+  const year = ((days >> 5) / 13) | 0;
+  const [century, month, day] = [(year / 100) | 0, (days >> 5) % 13, days & 31];
+  const [hours, minutes, seconds] = [time >> 12, (time >> 6) & 63, time & 63];
+  const [high, middle] = [(micros / 10_000) | 0, (micros / 100) | 0];
+  // biome-ignore format: a line for each part
+  const text = String.fromCharCode(
+    tens(century), units(century), tens(year), units(year), DASH, tens(month), units(month), DASH, tens(day), units(day),
+    SPACE, tens(hours), units(hours), COLON, tens(minutes), units(minutes), COLON, tens(seconds), units(seconds),
+    POINT, tens(high), units(high), tens(middle), units(middle), tens(micros), units(micros),
+  );
+  return text.slice(0, digits === 0 ? 19 : 20 + digits);
 }
 
 export function datetimeFormat(digits: number): TemporalFormat {

@@ -1,4 +1,4 @@
-/** Bytes that are only ever added to, so a view of them stays true. */
+/** Bytes that are added at the end. A view of them stays true unless `length` is set back. */
 export class ByteLog {
   bytes = Buffer.allocUnsafeSlow(256);
   length = 0;
