@@ -201,8 +201,29 @@ test("a dimension's rows are valid from the epoch even if they change while thei
   await eventually(() => expect(job.lane.applied).toHaveLength(3));
   release();
   expect(await job.rows()).toEqual([[1, 6, '1970-01-01 00:00:01.000']]);
-  expect(job.lane.snapshotRows.slice(0, 2)).toEqual([1, 2].map((id) => [id, 1, '1970-01-01 00:00:00.000']));
+  expect(job.lane.applied.slice(3)).toMatchObject([
+    { kind: 'put', row: [1, 1, '1970-01-01 00:00:00.000'] },
+    { kind: 'put', row: [1, 6, '1970-01-01 00:00:01.000'], corrects: true },
+    { kind: 'put', row: [2, 1, '1970-01-01 00:00:00.000'] },
+    { kind: 'delete', corrects: true },
+  ]);
 });
+
+test.for([1, 4])(
+  'a checkpoint taken while a chunk is half sent loses no row, with %i readers',
+  async (readers) => {
+    const db = await pairs(12_000);
+    const job = new TestJob(db, { ...PAIR, options: chunked(2500, { 'scan.snapshot.readers': readers }) });
+    const held = job.holdAt(() => job.lane.applied.length > 2500);
+    job.start();
+    await held;
+    job.save();
+    await job.halt();
+    expect(job.lane.applied.length % 2500).not.toBe(0);
+    await db.sql('DELETE FROM t WHERE id % 100 = 0');
+    expect(await job.start().rows()).toEqual(await db.rows('SELECT * FROM t ORDER BY id'));
+  },
+);
 
 test('a chunk that waits through more changes than are remembered still leaves them out', async () => {
   const db = await pairs(100);
