@@ -4,6 +4,7 @@ import { gunzipSync, gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { seal, unseal } from '../../lib/lanes/format.js';
 import { binloom, folderWith } from '../support/binloom.js';
+import { tableOf } from './printed.js';
 
 const HERE = import.meta.dirname;
 const job = await readFile(join(HERE, 'job.sql'), 'utf8');
@@ -37,14 +38,6 @@ async function run(files, state = {}) {
   const outcome = await binloom(['run', 'job.sql', '--state', 'state', '--until-caught-up'], { cwd });
   expect(outcome.status).toBe(0);
   return { ...outcome, folder: join(cwd, 'state') };
-}
-
-/** The table that a print sink's changes add up to. */
-function tableOf(printed) {
-  const counts = new Map();
-  for (const [, sign, row] of printed.matchAll(/([+-])[IUD](\[.*\])/g))
-    counts.set(row, (counts.get(row) ?? 0) + Number(`${sign}1`));
-  return Object.fromEntries([...counts].filter(([, count]) => count !== 0));
 }
 
 /** Adds a release's folder. One that has been released is never made again. */
