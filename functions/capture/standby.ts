@@ -1,7 +1,7 @@
 import type { Store } from '../../lib/lanes/store.js';
-import { persist } from '../../lib/platform/persist.js';
 import { pause } from '../../lib/report/back-off.js';
 import type { Log } from '../../lib/report/log.js';
+import { retryingUntilStopped } from '../../lib/report/retry.js';
 import { FencedError, isRunning, loadCheckpoint } from '../../lib/runtime/checkpoint.js';
 
 const LOOK_MILLIS = 2_000;
@@ -20,7 +20,7 @@ export async function runWithStandby(run: () => Promise<void>, store: Store, log
     }
     log.info('Another task has taken over the job. Standing by.');
     do await pause(LOOK_MILLIS, signal);
-    while (await persist('Reading the checkpoint', rivalRuns, log, signal));
+    while (await retryingUntilStopped('read the checkpoint', { log, signal }, rivalRuns));
     if (!signal.aborted) log.warn('The other task has stopped or fallen silent. Taking the job back.');
   }
 }

@@ -3,9 +3,9 @@ import { systemClock } from '../lanes/clock.js';
 import { NO_FRAME } from '../lanes/frame.js';
 import { type Manifest, saveManifest } from '../lanes/manifest.js';
 import { Sender } from '../lanes/sender.js';
+import { oneAtATime } from '../report/one-at-a-time.js';
+import { retrying } from '../report/retry.js';
 import { FencedError, type Ownership } from './checkpoint.js';
-import { oneAtATime } from './one-at-a-time.js';
-import { retrying } from './retry.js';
 import type { RunOptions } from './run-options.js';
 
 /** One epoch of capture: its manifest, and its chain of frames to each lane. */

@@ -1,13 +1,13 @@
 import { loadLanes } from '../lanes/lane-record.js';
 import { marksOf, REBUILD_MARK } from '../lanes/sink-writes.js';
 import { pause } from '../report/back-off.js';
+import { oneAtATime } from '../report/one-at-a-time.js';
+import { retrying } from '../report/retry.js';
 import type { Source } from '../sources/source.js';
 import type { CaptureState } from './capture-state.js';
 import { type Checkpoint, HEARTBEAT_MILLIS, type Phase } from './checkpoint.js';
 import { LaneLag } from './lane-lag.js';
-import { oneAtATime } from './one-at-a-time.js';
 import { loadRequests } from './requests.js';
-import { retrying } from './retry.js';
 import type { RunOptions } from './run-options.js';
 import { openSources } from './sources.js';
 import { countLetters, statusFrom } from './status.js';

@@ -3,8 +3,8 @@ import type { FrameId } from '../lanes/frame.js';
 import type { Store } from '../lanes/store.js';
 import { processState, thisProcess } from '../platform/process-identity.js';
 import { BinloomError } from '../report/errors.js';
+import { oneAtATime } from '../report/one-at-a-time.js';
 import type { SourceStatus } from '../sources/source.js';
-import { oneAtATime } from './one-at-a-time.js';
 
 export type Phase = 'starting' | 'snapshot' | 'rebuilding' | 'draining' | 'streaming' | 'stopped' | 'failed';
 

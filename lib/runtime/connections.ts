@@ -1,11 +1,11 @@
 import { queryHash } from '../lanes/manifest-change.js';
 import type { Connections } from '../lanes/services.js';
 import type { Sink } from '../lanes/sink.js';
+import { oneAtATime } from '../report/one-at-a-time.js';
 import { sinkConnector } from '../sinks/registry.js';
 import type { LookupTable } from '../sources/source.js';
 import type { JobConfig } from '../sql/job.js';
 import type { Query, RemoteLookupNode } from '../sql/plan.js';
-import { oneAtATime } from './one-at-a-time.js';
 import { exclusiveOption, type Surroundings, sinkTargetOf, tableOf } from './tables.js';
 
 export interface OpenConnections extends Connections {

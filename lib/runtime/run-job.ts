@@ -5,6 +5,7 @@ import { emptyManifest, queryHash, withLanes, withPlan } from '../lanes/manifest
 import type { FrameConsumer } from '../lanes/stream.js';
 import { pause } from '../report/back-off.js';
 import { messageOf } from '../report/errors.js';
+import { retrying } from '../report/retry.js';
 import type { Query } from '../sql/plan.js';
 import { type BoundJob, bindJob } from './bind.js';
 import { Capture, type Outcome } from './capture.js';
@@ -16,7 +17,6 @@ import { planChanges, withRenamedSinks } from './plan-changes.js';
 import { withinRebuildLimits } from './rebuilds.js';
 import { loadRequests, type Requests } from './requests.js';
 import { withResync } from './resync-plan.js';
-import { retrying } from './retry.js';
 import type { RunOptions } from './run-options.js';
 import { TaskGroup, unlessAborted } from './task-group.js';
 

@@ -1,10 +1,11 @@
 import { setMaxListeners } from 'node:events';
-import { type KinesisClient, ListShardsCommand, type Shard } from '@aws-sdk/client-kinesis';
 import type { KinesisStreamEvent } from 'aws-lambda';
+import { listShards } from '../../aws/list-shards.js';
 import type { Store } from '../../lanes/store.js';
 import { messageOf } from '../../report/errors.js';
+import { oneAtATime } from '../../report/one-at-a-time.js';
+import { retryingUntilStopped } from '../../report/retry.js';
 import { DELIVERY_MILLIS } from '../limits.js';
-import { persist } from '../persist.js';
 import { WakeUp } from '../wake-up.js';
 import { DEADLINE_MARGIN_MILLIS, type KinesisHandler } from './kinesis-handler.js';
 import { describeStream } from './provision.js';
@@ -19,29 +20,15 @@ export interface Polling
   readonly store: Store;
 }
 
-async function listShards(client: KinesisClient, StreamName: string): Promise<Shard[]> {
-  const shards: Shard[] = [];
-  let NextToken: string | undefined;
-  do {
-    const reply = await client.send(new ListShardsCommand(NextToken ? { NextToken } : { StreamName }));
-    shards.push(...(reply.Shards ?? []));
-    NextToken = reply.NextToken;
-  } while (NextToken);
-  return shards;
-}
-
 /** Lambda gives a process one event at a time, and the time limit runs from its start. */
 function invoker(handler: KinesisHandler, signal: AbortSignal): ShardReading['invoke'] {
-  let last: Promise<unknown> = Promise.resolve();
-  return (event: KinesisStreamEvent) => {
-    const reply = last.then(() => {
+  const turn = oneAtATime();
+  return (event: KinesisStreamEvent) =>
+    turn(() => {
       signal.throwIfAborted();
       const end = Date.now() + DELIVERY_MILLIS + DEADLINE_MARGIN_MILLIS;
       return handler(event, { getRemainingTimeInMillis: () => end - Date.now() });
     });
-    last = reply.catch(() => {});
-    return reply;
-  };
 }
 
 /** Does the work of Lambda's event source mapping in this process. */
@@ -60,7 +47,7 @@ export async function pollStream(
     const positions = await ReadPositions.load(store, `${streamName}@${StreamCreationTimestamp?.getTime()}`);
     return { ...polling, streamArn: StreamARN!, positions, invoke: invoker(handler, signal), signal };
   };
-  const reading = await persist('Opening the stream', begin, log, signal);
+  const reading = await retryingUntilStopped('open the stream', { log, signal }, begin);
   if (!reading) return;
   const { positions } = reading;
   const save = () =>
@@ -72,7 +59,9 @@ export async function pollStream(
   const shardEnded = new WakeUp();
   while (!signal.aborted) {
     const seen = shardEnded.count;
-    const shards = await persist('Listing shards', () => listShards(client, streamName), log, signal);
+    const shards = await retryingUntilStopped('list the shards', { log, signal }, () =>
+      listShards({ client, stream: { StreamName: streamName } }),
+    );
     if (!shards) break;
     const listed = new Set(shards.map((shard) => shard.ShardId!));
     positions.keepOnly(listed);

@@ -8,7 +8,7 @@ import {
 import type { KinesisStreamEvent, KinesisStreamRecord } from 'aws-lambda';
 import { pause } from '../../report/back-off.js';
 import type { Log } from '../../report/log.js';
-import { persist } from '../persist.js';
+import { retryingUntilStopped } from '../../report/retry.js';
 import type { WakeUp } from '../wake-up.js';
 import type { KinesisHandler } from './kinesis-handler.js';
 import { FINISHED, type ReadPositions } from './read-positions.js';
@@ -52,7 +52,7 @@ function eventRecord(record: _Record, shard: string, streamArn: string): Kinesis
 async function deliver(shard: string, batch: KinesisStreamRecord[], reading: ShardReading): Promise<void> {
   const { invoke, positions, log, signal } = reading;
   for (let Records = batch; Records.length > 0; ) {
-    const reply = await persist('Applying changes', () => invoke({ Records }), log, signal);
+    const reply = await retryingUntilStopped('apply changes', { log, signal }, () => invoke({ Records }));
     if (!reply) return;
     const failed = reply.batchItemFailures[0]?.itemIdentifier;
     const applied = failed
@@ -88,7 +88,7 @@ export async function readShard(shard: string, reading: ShardReading): Promise<v
 
   for (;;) {
     const seen = written.count;
-    const reply = await persist(`Reading ${shard}`, read, log, signal);
+    const reply = await retryingUntilStopped(`read ${shard}`, { log, signal }, read);
     if (!reply) return;
     const nextRead = performance.now() + reading.readGapMillis;
     const records = (reply.Records ?? []).map((record) => eventRecord(record, shard, reading.streamArn));

@@ -4,8 +4,8 @@ import type { Database, RootDatabase } from 'lmdb';
 import type { FrameConsumer, Stream, StreamRecord } from '../../lanes/stream.js';
 import { checkDeadline } from '../../report/back-off.js';
 import type { Log } from '../../report/log.js';
+import { retryingUntilStopped } from '../../report/retry.js';
 import { DELIVERY_MILLIS } from '../limits.js';
-import { persist } from '../persist.js';
 import { WakeUp } from '../wake-up.js';
 
 /** Capture waits while the queue holds more than this. */
@@ -60,7 +60,9 @@ export class FrameQueue implements Stream {
   async consume(consumer: FrameConsumer, log: Log, signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
       const seen = this.#filled.count;
-      const found = await persist('Applying changes', () => this.#deliver(consumer), log, signal);
+      const found = await retryingUntilStopped('apply changes', { log, signal }, () =>
+        this.#deliver(consumer),
+      );
       // A consumer that does no I/O would otherwise starve timers and signals.
       await (found ? nextTurn() : this.#filled.sleep(seen, POLL_MILLIS, signal));
     }

@@ -1,5 +1,6 @@
-import { ListShardsCommand, type Shard } from '@aws-sdk/client-kinesis';
+import type { Shard } from '@aws-sdk/client-kinesis';
 import { connectKinesisTable, type KinesisTable } from '../../aws/kinesis-table.js';
+import { listShards } from '../../aws/list-shards.js';
 import { BinloomError } from '../../report/errors.js';
 import { settleAll } from '../../report/settle-all.js';
 import { kinesisStart, kinesisStreamName } from '../../sql/connectors/kinesis.js';
@@ -15,17 +16,6 @@ export interface StreamCursor {
   readonly created: number;
   retentionMillis: number;
   shards: ShardCursor[];
-}
-
-async function listShards({ client, stream }: KinesisTable): Promise<Shard[]> {
-  const shards: Shard[] = [];
-  let token: string | undefined;
-  do {
-    const page = await client.send(new ListShardsCommand(token ? { NextToken: token } : stream));
-    shards.push(...(page.Shards ?? []));
-    token = page.NextToken;
-  } while (token);
-  return shards;
 }
 
 function startTime({ table, log }: ReaderContext<StreamCursor>): number | null {

@@ -1,6 +1,6 @@
-import { backOffMillis, pause } from '../report/back-off.js';
-import { BinloomError, messageOf } from '../report/errors.js';
-import type { Log } from '../report/log.js';
+import { backOffMillis, pause } from './back-off.js';
+import { BinloomError, messageOf } from './errors.js';
+import type { Log } from './log.js';
 
 export const CHECK_FIX = 'Run "binloom check" to test each connection.';
 
@@ -19,14 +19,24 @@ export async function retrying<T>(what: string, options: RetryOptions, work: () 
       return await work();
     } catch (error) {
       if (error instanceof BinloomError || signal.aborted) throw error;
-      const problem = `Could not ${what}: ${messageOf(error)}`;
+      const cause = messageOf(error);
       if (Date.now() - began > giveUpMillis) {
-        throw new BinloomError(problem, CHECK_FIX, { cause: error });
+        throw new BinloomError(`Could not ${what}: ${cause}`, CHECK_FIX, { cause: error });
       }
-      log.warn(`${problem} Trying again.`);
-      await pause(backOffMillis(failures, 200, 5000), signal);
+      log.warn(`Could not ${what}. Trying again.`, { cause, attempt: failures + 1 });
+      await pause(backOffMillis(failures, 100, 5000), signal);
       signal.throwIfAborted();
     }
+  }
+}
+
+/** The same, for a loop that ends quietly: undefined once `signal` aborts. */
+export async function retryingUntilStopped<T>(what: string, options: RetryOptions, work: () => Promise<T>) {
+  try {
+    return options.signal.aborted ? undefined : await retrying(what, options, work);
+  } catch (error) {
+    if (error instanceof BinloomError) throw error;
+    return undefined;
   }
 }
 
