@@ -9,6 +9,8 @@ export type Cell = string | Uint8Array | null;
 export interface Statement {
   readonly sql: string;
   readonly values?: readonly string[];
+  /** Sent in place of `sql`, which has been prepared. It must give no rows. */
+  readonly execution?: Buffer;
 }
 
 export type Fault =
@@ -41,6 +43,8 @@ export interface ServerFacts {
 export interface Session extends Reader, ServerFacts {
   readonly dialect: JdbcUrl['dialect'];
   quote(name: string): string;
+  /** The statement's number, for `encodeExecution`. Null if the server will not prepare it. */
+  prepare?(sql: string): Promise<number | null>;
   /** Null if there is no such table. */
   describe(name: readonly string[]): Promise<ServerTable | null>;
   /** Holds a few pages at most. A session that is left in mid-stream must be destroyed. */

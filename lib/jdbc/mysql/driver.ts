@@ -15,6 +15,7 @@ import {
   type Statement,
 } from '../session.js';
 import { describeTable } from './describe.js';
+import { rawCommand } from './raw-command.js';
 import { literal, quote } from './syntax.js';
 
 // Strict, yet zero dates and a zero id are kept. A reader that is held back must not be hung up on.
@@ -59,13 +60,25 @@ async function connect({ url, host, port, user, password, tls }: Login): Promise
     connectTimeout: CONNECT_MILLIS,
     rowsAsArray: true,
     jsonStrings: true,
+    maxPreparedStatements: 4,
   });
   // A connection that breaks while idle fails its next query.
   connection.on('error', () => {});
   const destroy = () => void socket.destroy();
-  const query = ({ sql }: Statement) =>
+  const query = ({ sql, execution }: Statement) =>
     new Promise<Cell[][]>((resolve, reject) => {
-      connection.query(sql, (error, rows) => (error ? reject(error) : resolve(rows as unknown as Cell[][])));
+      const done = (error: unknown, rows: unknown = []) =>
+        error ? reject(error) : resolve(rows as Cell[][]);
+      if (execution) rawCommand(connection, execution, () => true, done);
+      else connection.query(sql, done);
+    });
+
+  // Whatever is wrong with the statement or the connection shows again when it is sent as text.
+  const prepare = (sql: string) =>
+    new Promise<number | null>((resolve) => {
+      connection.prepare(sql, (error, prepared) =>
+        resolve(error ? null : (prepared as unknown as { id: number }).id),
+      );
     });
 
   async function* stream(sql: string, pageRows: number) {
@@ -103,6 +116,8 @@ async function connect({ url, host, port, user, password, tls }: Login): Promise
       literal,
       among: (columns, keys) => inList({ literal }, columns, keys),
       query,
+      // MySQL converts parameters by other rules than literals, and those have not been tested.
+      ...(/mariadb/i.test(version!) && { prepare }),
       stream,
       faultOf,
       describe: (name) => describeTable(query, name),

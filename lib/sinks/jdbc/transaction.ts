@@ -60,9 +60,7 @@ export async function writeBatch(
     const upserts = writes.filter((write) => write.row !== null);
     const rows = upserts.map((write) => write.row!);
     await runAll(
-      session.dialect === 'mysql'
-        ? mysqlUpserts(table, rows, session.statementBytes)
-        : postgresUpserts(table, rows),
+      session.dialect === 'mysql' ? await mysqlUpserts(session, table, rows) : postgresUpserts(table, rows),
     );
     if (folding && (await exactlyPresent(upserts.map((write) => write.key))).length < upserts.length) {
       throw new RowError(

@@ -1,8 +1,8 @@
 import { randomInt } from 'node:crypto';
 import ZongJi from '@vlasky/zongji';
 import type { Connection, RowDataPacket } from 'mysql2';
+import type { DriverPacket } from '../../../jdbc/mysql/raw-command.js';
 import { expectIdentity, identityQuery, type ServerFacts } from '../server/facts.js';
-import type { DriverPacket } from '../server/raw-query.js';
 import { ServerError } from '../server/server-error.js';
 import { hangUp, type Session } from '../server/session.js';
 import type { LogPoint } from './position.js';
