@@ -1,5 +1,4 @@
 export type { StepReport } from './lanes/services.js';
-export { openAws } from './platform/aws/platform.js';
 export { openEmbedded } from './platform/embedded/platform.js';
 export type { Platform } from './platform/platform.js';
 export { BinloomError, UsageError } from './report/errors.js';
@@ -11,3 +10,7 @@ export { compileJob } from './sql/compile.js';
 export { explainPlan } from './sql/explain.js';
 export type { Job } from './sql/job.js';
 export { readJobFile } from './sql/job-file.js';
+
+/** Loads the AWS SDK when it is called, so a program that never calls it does not pay for that. */
+export const openAws: typeof import('./platform/aws/platform.js').openAws = async (...options) =>
+  (await import('./platform/aws/platform.js')).openAws(...options);

@@ -1,6 +1,6 @@
 import { deflateRaw, deflateRawSync, inflateRawSync } from 'node:zlib';
 import { pack, unpack } from '../values/packing.js';
-import { fromColumns, type PackedColumn, toColumns } from '../values/row-columns.js';
+import { fromColumns, type PackedColumn, TableWriter } from '../values/row-columns.js';
 import type { Row } from '../values/types.js';
 import { seal, unseal } from './format.js';
 import { PLAIN_FRAME_BYTES } from './stream.js';
@@ -81,7 +81,7 @@ export interface Frame extends FrameHeader, FrameBody {}
 type Changes = Extract<Section, { kind: 'changes' }>;
 
 /** The rows of changes are stored as one table for each origin. */
-type StoredSection =
+export type StoredSection =
   | Exclude<Section, Changes>
   | (Omit<Changes, 'rows'> & {
       readonly tables: readonly (readonly [rows: number, columns: PackedColumn[]])[];
@@ -90,9 +90,9 @@ type StoredSection =
 function storedForm(section: Section): StoredSection {
   if (section.kind !== 'changes') return section;
   const { rows, ...rest } = section;
-  const tables = section.origins.map((): Row[] => []);
-  for (let index = 0; index < rows.length; index++) tables[section.tags[index]! >> 1]!.push(rows[index]!);
-  return { ...rest, tables: tables.map((table) => [table.length, toColumns(table)]) };
+  const tables = section.origins.map(() => new TableWriter());
+  for (let index = 0; index < rows.length; index++) tables[section.tags[index]! >> 1]!.add(rows[index]!);
+  return { ...rest, tables: tables.map((table) => [table.count, table.finish()]) };
 }
 
 function sectionFrom(stored: StoredSection): Section {
@@ -102,22 +102,28 @@ function sectionFrom(stored: StoredSection): Section {
   return { ...rest, rows: stored.tags.map((tag) => unread[tag >> 1]!.pop()!) };
 }
 
-/** No sections make a heartbeat. */
-export function encodeBody(sections: readonly Section[], local = false): FrameBody {
-  const packed = pack(sections.map(storedForm));
-  const rows = sections.reduce((sum, section) => sum + ('rows' in section ? section.rows.length : 1), 0);
-  return {
-    rows,
-    bytes: packed.length,
-    data: local ? packed : deflateRawSync(packed, { level: 1 }),
-    compressed: !local,
-  };
+/** A section that has no rows counts as one. */
+export function rowCountOf(section: Section | StoredSection): number {
+  if (section.kind === 'changes') return section.tags.length;
+  return section.kind === 'deltas' ? section.rows.length : 1;
 }
 
-/** On another thread, and into one buffer, since each further one would wait for this thread's turn. */
+/** Not compressed. No sections make a heartbeat. */
+export function packBody(sections: readonly StoredSection[]): FrameBody {
+  const data = pack(sections);
+  const rows = sections.reduce((sum, section) => sum + rowCountOf(section), 0);
+  return { rows, bytes: data.length, data, compressed: false };
+}
+
+export function encodeBody(sections: readonly Section[], local = false): FrameBody {
+  const plain = packBody(sections.map(storedForm));
+  return local ? plain : { ...plain, data: deflateRawSync(plain.data, { level: 1 }), compressed: true };
+}
+
+/** On another thread, and mostly into one buffer, since each further one would wait for this thread's turn. */
 export function compressBody(plain: FrameBody): Promise<FrameBody> {
   return new Promise((resolve, reject) => {
-    deflateRaw(plain.data, { level: 1, chunkSize: plain.bytes + 64 }, (error, data) =>
+    deflateRaw(plain.data, { level: 1, chunkSize: (plain.bytes >> 1) + 64 }, (error, data) =>
       error ? reject(error) : resolve({ ...plain, data, compressed: true }),
     );
   });

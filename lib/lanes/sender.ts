@@ -1,11 +1,10 @@
 import { backOffMillis } from '../report/back-off.js';
 import { BinloomError, messageOf } from '../report/errors.js';
 import type { Log } from '../report/log.js';
-import { approximateSize } from '../values/packing.js';
 import type { Change, Sweep } from './change.js';
 import type { Clock } from './clock.js';
-import { CAPTURE, encodeFrame, type FrameId, NO_FRAME, type Section } from './frame.js';
-import { cutFrames, type Entry, LARGEST_FRAME } from './frame-cutter.js';
+import { CAPTURE, encodeFrame, type FrameId, NO_FRAME } from './frame.js';
+import { FrameCutter, LARGEST_FRAME, type Notice } from './frame-cutter.js';
 import type { Manifest } from './manifest.js';
 import { type Route, routesOf } from './routing.js';
 import type { Stream, StreamRecord } from './stream.js';
@@ -30,7 +29,7 @@ export interface SenderOptions {
 export class Sender {
   private readonly routes: Map<string, Route>;
   private readonly sent: FrameId[];
-  private readonly waiting: Entry[][];
+  private readonly waiting: FrameCutter[];
   private readonly heartbeats = new Set<number>();
   /** Tracks whose transaction is only partly here. */
   private readonly openTracks = new Set<string>();
@@ -47,7 +46,7 @@ export class Sender {
   ) {
     this.routes = routesOf(manifest);
     this.sent = Array.from({ length: manifest.lanes }, (_, lane) => options.sent[lane] ?? NO_FRAME);
-    this.waiting = this.sent.map(() => []);
+    this.waiting = this.sent.map(() => new FrameCutter(options.stream.local));
   }
 
   /** By lane: the last frame that is in the stream. */
@@ -64,10 +63,7 @@ export class Sender {
         this.broadcast(route, sweepSection(route, change));
         continue;
       }
-      const row = route.rowOf(change, now);
-      const bytes = approximateSize(row);
-      this.waiting[route.laneOf(change)]!.push({ route, change, row, bytes });
-      this.bytes += bytes;
+      this.bytes += this.waiting[route.laneOf(change)]!.add(route, change, route.rowOf(change, now));
     }
     this.rows += changes.length;
     const track = changes.at(-1)?.track;
@@ -117,8 +113,8 @@ export class Sender {
     return this.rows >= limit.rows || this.bytes >= limit.bytes;
   }
 
-  private broadcast(route: Route, section: Section): void {
-    for (const lane of route.lanes) this.waiting[lane]!.push({ section, bytes: 0 });
+  private broadcast(route: Route, section: Notice): void {
+    for (const lane of route.lanes) this.waiting[lane]!.addNotice(section);
   }
 
   private sendSoon(): void {
@@ -141,9 +137,9 @@ export class Sender {
     if (!force && this.openTracks.size > 0 && !this.exceeds(LARGEST_FRAME)) return;
     const { layout, revision, lanes } = this.manifest;
     const due = [...this.waiting.keys()].filter(
-      (lane) => this.waiting[lane]!.length > 0 || this.heartbeats.has(lane),
+      (lane) => !this.waiting[lane]!.isEmpty || this.heartbeats.has(lane),
     );
-    const cutting = due.map((lane) => cutFrames(this.waiting[lane]!.splice(0), this.options.stream.local));
+    const cutting = due.map((lane) => this.waiting[lane]!.take());
     this.heartbeats.clear();
     this.rows = 0;
     this.bytes = 0;
@@ -183,7 +179,7 @@ export class Sender {
 function sweepSection(
   { query, feed }: Route,
   { track, major, minor, prefix, keep, time, snapshot }: Sweep,
-): Section {
+): Notice {
   const origin = { query, feed, track, rewinds: snapshot === true || keep !== null, mark: keep };
   return { kind: 'sweep', origin, major, minor, prefix, time };
 }

@@ -1,5 +1,5 @@
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
-import { Packr } from 'msgpackr';
+import { Packr, RESET_BUFFER_MODE } from 'msgpackr';
 
 // Plain MessagePack maps: no shared structures, so any item can be read alone.
 const packr = new Packr({ useRecords: false, useBigIntExtension: true, variableMapSize: true });
@@ -7,6 +7,11 @@ const packr = new Packr({ useRecords: false, useBigIntExtension: true, variableM
 /** Stored format for values, and for arrays and plain objects of them. A bigint stays a bigint. */
 export function pack(value: unknown): Uint8Array {
   return packr.pack(value);
+}
+
+/** The same bytes, in memory that the next call of either function uses again. */
+export function packBriefly(value: unknown): Uint8Array {
+  return packr.pack(value, RESET_BUFFER_MODE);
 }
 
 export function unpack<T>(bytes: Uint8Array): T {

@@ -14,39 +14,112 @@ export type PackedColumn =
 /** Below this, the form costs more than it saves. */
 const FEWEST_ROWS = 8;
 
-function packText(values: readonly (string | null)[]): PackedColumn {
-  const joined = values.join('');
-  const text = Buffer.from(joined);
-  const ascii = text.length === joined.length;
+/** Rows go into their columns this many at a time, which is soon enough for the collector never to copy them. */
+const ROWS_AT_ONCE = 128;
+
+interface ColumnWriter {
+  /** False, having taken nothing, if a value does not suit this form. */
+  add(values: readonly Value[]): boolean;
+  finish(): PackedColumn;
+}
+
+function valueWriter(all: Value[] = []): ColumnWriter {
   return {
-    text,
-    lengths: values.map((value) => (value === null ? null : ascii ? value.length : Buffer.byteLength(value))),
+    add(values) {
+      for (const value of values) all.push(value);
+      return true;
+    },
+    finish: () => ({ values: all }),
   };
 }
 
-function packIntegers(values: readonly (bigint | null)[]): PackedColumn {
-  const integers: (number | null)[] = [];
-  let rising = true;
-  let last = 0;
-  for (const value of values) {
-    const integer = value === null ? null : Number(value);
-    if (integer !== null && !Number.isSafeInteger(integer)) return { values };
-    rising &&= integer !== null && integer >= last;
-    last = integer ?? 0;
-    integers.push(integer);
-  }
-  for (let index = rising ? integers.length - 1 : 0; index > 0; index--)
-    integers[index]! -= integers[index - 1]!;
-  return { integers, rising };
+function textWriter(): ColumnWriter {
+  const parts: string[] = [];
+  const lengths: (number | null)[] = [];
+  let bytes = 0;
+  return {
+    add(values) {
+      const joined = values.join('');
+      const size = Buffer.byteLength(joined);
+      for (const value of values as readonly (string | null)[]) {
+        lengths.push(
+          value === null ? null : size === joined.length ? value.length : Buffer.byteLength(value),
+        );
+      }
+      parts.push(joined);
+      bytes += size;
+      return true;
+    },
+    finish() {
+      const text = Buffer.allocUnsafe(bytes);
+      let at = 0;
+      for (const part of parts) at += text.write(part, at);
+      return { text, lengths };
+    },
+  };
 }
 
-export function toColumns(rows: readonly Row[]): PackedColumn[] {
-  return Array.from(rows[0] ?? [], (_, column) => {
-    const values = rows.map((row) => row[column] as Value);
-    const kind = rows.length < FEWEST_ROWS ? null : typeof values.find((value) => value !== null);
-    if (kind === 'string') return packText(values as (string | null)[]);
-    return kind === 'bigint' ? packIntegers(values as (bigint | null)[]) : { values };
-  });
+function integerWriter(): ColumnWriter {
+  const integers: (number | null)[] = [];
+  return {
+    add(values) {
+      const before = integers.length;
+      for (const value of values) {
+        const integer = value === null ? null : Number(value);
+        integers.push(integer);
+        if (integer === null || Number.isSafeInteger(integer)) continue;
+        integers.length = before;
+        return false;
+      }
+      return true;
+    },
+    finish() {
+      const rising = integers.every((integer, at) => integer !== null && integer >= (integers[at - 1] ?? 0));
+      for (let at = rising ? integers.length - 1 : 0; at > 0; at--) integers[at]! -= integers[at - 1]!;
+      return { integers, rising };
+    },
+  };
+}
+
+/** Takes rows of one shape, one by one, and holds on to few of them. */
+export class TableWriter {
+  count = 0;
+  private rows: Row[] = [];
+  /** A column has no writer while all its values are NULL. */
+  private readonly writers: (ColumnWriter | undefined)[] = [];
+
+  add(row: Row): void {
+    this.count++;
+    if (this.rows.push(row) === ROWS_AT_ONCE) this.writeRows();
+  }
+
+  finish(): PackedColumn[] {
+    this.writeRows();
+    return this.writers.map((writer) => writer?.finish() ?? { values: new Array(this.count).fill(null) });
+  }
+
+  private writeRows(): void {
+    const { rows, writers } = this;
+    const earlier = this.count - rows.length;
+    const values: Value[] = new Array(rows.length);
+    for (let column = 0; column < (rows[0]?.length ?? 0); column++) {
+      for (let at = 0; at < rows.length; at++) values[at] = rows[at]![column] as Value;
+      writers[column] ??= this.writerFor(values, earlier);
+      const writer = writers[column];
+      if (!writer || writer.add(values)) continue;
+      writers[column] = valueWriter([...fromColumns([writer.finish()], earlier).flat(), ...values]);
+    }
+    this.rows = [];
+  }
+
+  private writerFor(values: readonly Value[], earlierNulls: number): ColumnWriter | undefined {
+    const first = values.find((value) => value !== null);
+    if (first === undefined) return undefined;
+    const kind = this.count < FEWEST_ROWS ? null : typeof first;
+    const writer = kind === 'string' ? textWriter() : kind === 'bigint' ? integerWriter() : valueWriter();
+    writer.add(new Array(earlierNulls).fill(null));
+    return writer;
+  }
 }
 
 export function fromColumns(columns: readonly PackedColumn[], count: number): Row[] {

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { pack, unpack } from '../../lib/values/packing.js';
-import { fromColumns, toColumns } from '../../lib/values/row-columns.js';
+import { fromColumns, TableWriter } from '../../lib/values/row-columns.js';
 
 const SAFE = BigInt(Number.MAX_SAFE_INTEGER);
 const VALUES = [
@@ -25,6 +25,12 @@ const columnOf = (length) =>
         .map((values) => (sorted ? values.toSorted((a, b) => (a < b ? -1 : 1)) : values)),
     );
 
+function roundTrip(rows) {
+  const table = new TableWriter();
+  for (const row of rows) table.add(row);
+  return fromColumns(unpack(pack(table.finish())), rows.length);
+}
+
 test('rows come back exactly from their columns', () => {
   const tables = fc
     .integer({ min: 1, max: 30 })
@@ -34,7 +40,18 @@ test('rows come back exactly from their columns', () => {
         .map((columns) => Array.from({ length }, (_, row) => columns.map((values) => values[row]))),
     );
   const property = fc.property(tables, (rows) => {
-    expect(fromColumns(unpack(pack(toColumns(rows))), rows.length)).toEqual(rows);
+    expect(roundTrip(rows)).toEqual(rows);
   });
   fc.assert(property, { seed: 1, numRuns: 1000 });
+});
+
+test('a column may show its type, or a value that its form cannot hold, only after hundreds of rows', () => {
+  const rows = Array.from({ length: 700 }, (_, at) => [
+    at < 300 ? null : `é${at}`,
+    at < 300 ? null : BigInt(at),
+    at === 500 ? SAFE + 2n : BigInt(at),
+    at === 600 ? 'ü' : 'plain',
+    null,
+  ]);
+  expect(roundTrip(rows)).toEqual(rows);
 });

@@ -1,5 +1,5 @@
 import type { OperatorState, StateKey, StatePage, StateRange } from '../../operators/operator.js';
-import { pack } from '../../values/packing.js';
+import { packBriefly } from '../../values/packing.js';
 import type { Store, StorePage, StoreWrite } from '../store.js';
 import { inRange, type Listed } from './item-order.js';
 import { Items } from './items.js';
@@ -36,7 +36,7 @@ export class StateCache {
     return {
       get: (keys) => this.get(scope.items, keys),
       scan: (ranges) => this.scan(scope.items, ranges),
-      put: (key, value) => this.write(scope.items, key, pack(value)),
+      put: (key, value) => this.write(scope.items, key, packBriefly(value)),
       delete: (key) => this.write(scope.items, key, null),
     };
   }

@@ -5,7 +5,8 @@ import { type Gtids, type LogPoint, type Position, parseGtids } from '../log/pos
 import type { Feed } from './feed.js';
 import type { CaptureState } from './state.js';
 
-const MOST_CHANGES = 4096;
+/** Few enough to be sent on before the collector has to copy them. */
+const MOST_CHANGES = 500;
 const MOST_BYTES = 2 << 20;
 
 /** Above that of every change in a transaction. */

@@ -11,7 +11,7 @@ import type { KeyFields, KeyRange, Load } from './loads.js';
 import type { RawRows } from './raw-rows.js';
 
 /** Few enough to be sent on before the collector has to copy them. */
-const BATCH_ROWS = 1000;
+const BATCH_ROWS = 400;
 
 export interface RowBatch {
   readonly rows: readonly Value[][];
