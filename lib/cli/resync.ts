@@ -35,7 +35,7 @@ async function resync(session: Session, tables: string[], mayRun: boolean, flags
     log.info('The running job will read the tables again. Stopping this command does not cancel that.');
     const { awaitAnswer } = await import('../runtime/await-job.js');
     const absenceMillis = stack ? RESTART_MILLIS : 0;
-    await awaitAnswer(platform.store, serial, { signal, absenceMillis }).catch((error) => {
+    await awaitAnswer(platform.store, serial, { signal, absenceMillis, log }).catch((error) => {
       if (!signal.aborted) throw error;
     });
   }

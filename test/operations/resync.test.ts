@@ -4,6 +4,7 @@ import { kinesisClient } from '../../lib/aws/clients.js';
 import { seededDice, startWrites } from '../e2e/random-writes.js';
 import { JOIN, MERGE, TOTALS } from '../e2e/shop.js';
 import { createWorld, useServers, type World } from '../e2e/world.js';
+import { startBinloom } from '../support/binloom.js';
 import { eventually } from '../support/eventually.js';
 import { watchTable } from './sink-log.js';
 
@@ -140,4 +141,15 @@ test('a dropped source table that declares no key does not stop a restart, and k
   await world.sql('DROP TABLE products');
   expect(await world.command('run', '--until-caught-up')).toMatchObject({ status: 0 });
   expect(await world.sinkRows(JOIN)).toEqual(before);
+});
+
+test('it says that it is waiting while the running job cannot write its sink', async () => {
+  const world = await createWorld(servers, { queries: [MERGE] });
+  await world.converge(await world.start());
+  const blocker = await servers.postgres.connect();
+  await blocker.query(world.named('BEGIN; LOCK TABLE {db}_merged'));
+  const resync = await startBinloom(['resync', 'job.sql'], { cwd: world.folder, env: world.env });
+  await eventually(() => expect(resync.stderr()).toContain('Still waiting'), { signal: resync.gone });
+  await blocker.end();
+  expect(await resync.ended).toMatchObject({ status: 0 });
 });

@@ -85,7 +85,9 @@ export async function verifyJob(options: VerifyOptions): Promise<SinkVerdict[]> 
 
   let verdicts: SinkVerdict[];
   if (isRunning((await loadCheckpoint(platform.store)).checkpoint)) {
-    verdicts = await compare(checked, options, () => awaitCaughtUp(platform.store, { signal }));
+    verdicts = await compare(checked, options, () =>
+      awaitCaughtUp(platform.store, { signal, log: options.log }),
+    );
   } else if (repair && manifest && checked.some(({ query }) => query.kind === 'dataflow')) {
     // A job writes only what differs from its state, so a sink that was mended ahead of it could stay wrong.
     if (!options.mayRun) throw new BinloomError('The job is not running.', 'Start it, and then repair.');
