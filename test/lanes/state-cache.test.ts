@@ -6,7 +6,7 @@ import { silentLog } from '../../lib/report/log.js';
 import { folderWith } from '../support/binloom.js';
 
 const partition = fc.constantFrom('p', 'q');
-const sort = fc.constantFrom('', ...'abcdefghijklmnopqrstuvwxy');
+const sort = fc.constantFrom('', ...'0123456789abcdefghijklmnopqrstuvwxy');
 const bound = fc.option(fc.constantFrom(...'aeimqy'), { nil: undefined });
 const action = fc.oneof(
   { weight: 8, arbitrary: fc.record({ do: fc.constant('put'), partition, sort, value: fc.nat(9) }) },
@@ -38,7 +38,7 @@ test('over writes, commits and evictions, it answers as a plain map does', async
   onTestFinished(close);
   let runs = 0;
   const property = fc.asyncProperty(
-    fc.array(action, { minLength: 20, maxLength: 400, size: 'max' }),
+    fc.array(action, { minLength: 20, maxLength: 600, size: 'max' }),
     fc.boolean(),
     async (actions, isNew) => {
       const cache = new StateCache(store);

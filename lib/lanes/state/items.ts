@@ -6,7 +6,7 @@ import { PLAIN_VALUE_BYTES, type StoreWrite } from '../store.js';
 import { ItemOrder, LISTED_BYTES, type Listed } from './item-order.js';
 import { FIRST_FIELD, NameTable, NONE } from './name-table.js';
 
-// A partition's fields. It heads two lists: of its items, and of those written in this step.
+// A partition's fields. It heads two lists: of its items that may be present, and of those written in this step.
 const FIRST_ITEM = FIRST_FIELD;
 const FIRST_WRITTEN = FIRST_FIELD + 1;
 const IS_COMPLETE = FIRST_FIELD + 2;
@@ -20,7 +20,7 @@ const NEXT_ITEM = FIRST_FIELD + 3;
 const NEXT_WRITTEN = FIRST_FIELD + 4;
 
 const UNKNOWN = -1;
-/** Ends a list of written items, where `NONE` says that an item is in no such list. */
+/** Ends a list, where `NONE` says that an item is not in it. */
 const LAST = -1;
 /** So few are sorted at each scan, which is cheaper than keeping an order for every partition. */
 const FEW_ITEMS = 16;
@@ -102,26 +102,25 @@ export class Items {
 
   /** Returns whether this is the item's first write in the step. */
   write(partition: number, sort: string, value: Uint8Array | null): boolean {
-    const { items, partitions } = this;
     const item = this.item(partition, sort);
     this.setValue(partition, item, sort, value);
-    if (items.get(item, NEXT_WRITTEN) !== NONE) return false;
-    const first = partitions.get(partition, FIRST_WRITTEN);
-    if (first === NONE) this.written.push(partition);
-    items.set(item, NEXT_WRITTEN, first === NONE ? LAST : first);
-    partitions.set(partition, FIRST_WRITTEN, item);
-    return true;
+    if (this.partitions.get(partition, FIRST_WRITTEN) === NONE) this.written.push(partition);
+    return this.link(partition, FIRST_WRITTEN, item, NEXT_WRITTEN);
   }
 
   private item(partition: number, sort: string): number {
-    const { items, partitions } = this;
-    const known = items.count;
-    const item = items.findOrAdd(partition, sort);
-    if (item <= known) return item;
-    items.set(item, STORED, this.isComplete(partition) ? 0 : UNKNOWN);
-    items.set(item, NEXT_ITEM, partitions.get(partition, FIRST_ITEM));
-    partitions.set(partition, FIRST_ITEM, item);
+    const known = this.items.count;
+    const item = this.items.findOrAdd(partition, sort);
+    if (item > known) this.items.set(item, STORED, this.isComplete(partition) ? 0 : UNKNOWN);
     return item;
+  }
+
+  /** Puts the item at the head of one of its partition's lists. False if it is in that list already. */
+  private link(partition: number, first: number, item: number, next: number): boolean {
+    if (this.items.get(item, next) !== NONE) return false;
+    this.items.set(item, next, this.partitions.get(partition, first) || LAST);
+    this.partitions.set(partition, first, item);
+    return true;
   }
 
   private liveBytesOf(item: number): number {
@@ -135,7 +134,9 @@ export class Items {
     this.items.set(item, VALUE_START, value ? this.log.add(value) : 0);
     this.items.set(item, VALUE_LENGTH, value?.length ?? 0);
     this.liveBytes += this.liveBytesOf(item) - before;
-    if (!value || before > 0 || this.partitions.get(partition, HAS_ORDER) === 0) return;
+    if (!value || before > 0) return;
+    this.link(partition, FIRST_ITEM, item, NEXT_ITEM);
+    if (this.partitions.get(partition, HAS_ORDER) === 0) return;
     this.orderBytes += LISTED_BYTES + sort.length;
     if (this.orders.get(partition)!.add({ sort, item })) return;
     this.orders.delete(partition);
@@ -145,21 +146,32 @@ export class Items {
   /** Only for a complete partition. */
   page(partition: number, range: StateRange): StatePage<unknown> {
     if (partition === NONE) return NO_ITEMS;
-    const { items, partitions } = this;
+    const { partitions } = this;
     if (partitions.get(partition, HAS_ORDER) === 1) return this.orders.get(partition)!.page(range);
-    const present: Listed[] = [];
-    let count = 0;
-    for (let item = partitions.get(partition, FIRST_ITEM); item !== NONE; item = items.get(item, NEXT_ITEM)) {
-      if (this.isPresent(item)) present.push({ sort: items.nameOf(item), item });
-      count++;
-    }
+    const present = this.presentIn(partition);
     const order = new ItemOrder(this, present);
-    if (count > FEW_ITEMS) {
+    if (present.length > FEW_ITEMS) {
       this.orders.set(partition, order);
       partitions.set(partition, HAS_ORDER, 1);
       for (const { sort } of present) this.orderBytes += LISTED_BYTES + sort.length;
     }
     return order.page(range);
+  }
+
+  /** Absent items leave the list, or one whose keys come and go would take ever longer to walk. */
+  private presentIn(partition: number): Listed[] {
+    const { items, partitions } = this;
+    const present: Listed[] = [];
+    let next = partitions.get(partition, FIRST_ITEM);
+    partitions.set(partition, FIRST_ITEM, NONE);
+    for (let item = next; item > NONE; item = next) {
+      next = items.get(item, NEXT_ITEM);
+      items.set(item, NEXT_ITEM, NONE);
+      if (!this.isPresent(item)) continue;
+      this.link(partition, FIRST_ITEM, item, NEXT_ITEM);
+      present.push({ sort: items.nameOf(item), item });
+    }
+    return present;
   }
 
   /** The partition's items that this step has written or deleted. */
