@@ -3,8 +3,11 @@ import { appendFileSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { compileJob, openEmbedded, silentLog } from '../dist/lib/index.js';
 import { decodeFrame, sectionsOf } from '../dist/lib/lanes/frame.js';
+import { letHeapGrow } from '../dist/lib/runtime/heap-growth.js';
 import { runJob } from '../dist/lib/runtime/run-job.js';
 
+// As the capture task does.
+letHeapGrow();
 const [file, wanted] = process.argv.slice(2);
 const framesFile = join(dirname(file), 'frames');
 const job = compileJob(readFileSync(file, 'utf8'), { file, env: {} });

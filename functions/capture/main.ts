@@ -1,4 +1,5 @@
 import { messageOf } from '../../lib/report/errors.js';
+import { letHeapGrow } from '../../lib/runtime/heap-growth.js';
 import { runJob } from '../../lib/runtime/run-job.js';
 import type { JobStatus } from '../../lib/runtime/status.js';
 import { compileJob } from '../../lib/sql/compile.js';
@@ -35,6 +36,7 @@ function fail(error: unknown): never {
   process.exit(1);
 }
 
+letHeapGrow();
 const stop = new AbortController();
 for (const name of ['SIGTERM', 'SIGINT']) process.on(name, () => stop.abort());
 // Node would print all of the error's properties.

@@ -1,5 +1,6 @@
 import { type Command, Option } from 'commander';
 import { UsageError } from '../report/errors.js';
+import { letHeapGrow } from '../runtime/heap-growth.js';
 import type { JobStatus } from '../runtime/status.js';
 import { startLaneThread } from './lane-thread.js';
 import { portNumber } from './option-values.js';
@@ -35,6 +36,7 @@ export function registerRun(program: Command): void {
         );
       }
       if (!onTerminal()) switchToJson();
+      letHeapGrow();
       await withJob(file, flags, (session) => run(session, flags), { runs: true });
     });
 }
