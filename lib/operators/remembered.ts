@@ -2,6 +2,7 @@ import type { PlanNode } from '../sql/plan.js';
 import { keyText } from '../values/key-text.js';
 import { approximateSize } from '../values/packing.js';
 import type { Row } from '../values/types.js';
+import { pairRows } from './joins/pairing.js';
 import { netByIdentity, type RowDelta } from './net-deltas.js';
 import type { Operator, StatePage } from './operator.js';
 import { unknownRowError } from './row-bag.js';
@@ -49,7 +50,7 @@ const partitionOf = (task: MemoryTask) => `a${shortName(task.group!)}`;
 
 function emit(row: Row, tails: readonly Tail[], sign: number, run: Run): void {
   for (const [values, count, bad] of tails) {
-    const delta = { row: row.concat(values), count: sign * count };
+    const delta = { row: pairRows(row, values), count: sign * count };
     if (bad) run.context.reject({ delta, column: bad[0], cause: bad[1] });
     else run.output.push(delta);
   }

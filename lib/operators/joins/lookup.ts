@@ -6,7 +6,7 @@ import type { BadRow, Operator } from '../operator.js';
 import { type Answer, type Question, remembering, type Tail } from '../remembered.js';
 import type { RowBag } from '../row-bag.js';
 import { identityBucket } from '../row-identity.js';
-import { compileCondition, joinKeyOf, nullRow } from './pairing.js';
+import { compileCondition, joinKeyOf, nullRow, pairRows } from './pairing.js';
 import { joinSide } from './side.js';
 
 /** Turns a page of the rows with the right key into an answer. `above` is set when more pages follow. */
@@ -22,7 +22,7 @@ function answerer(node: LookupJoinNode | RemoteLookupNode, left: PlanNode, timeZ
     };
     let matched = from?.matched ?? false;
     for (const [right, count] of candidates) {
-      if (node.condition && !condition(row.concat(right), count, noting)) continue;
+      if (node.condition && !condition(pairRows(row, right), count, noting)) continue;
       tails.push([right, count]);
       matched = true;
     }

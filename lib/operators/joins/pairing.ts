@@ -28,7 +28,7 @@ export function joinKeyOf(row: Row, columns: readonly number[]): string | null {
 }
 
 /** Several times as fast as `concat`, on rows this short. */
-export function joinRows(left: Row, right: Row): Row {
+export function pairRows(left: Row, right: Row): Row {
   const row: Value[] = new Array(left.length + right.length);
   for (let i = 0; i < left.length; i++) row[i] = left[i] as Value;
   for (let i = 0; i < right.length; i++) row[left.length + i] = right[i] as Value;

@@ -7,7 +7,7 @@ import type { Delta, Operator, OperatorOutput, OperatorState, StatePage } from '
 import type { BagEntry, RowBag } from '../row-bag.js';
 import { identityBucket, sameRow } from '../row-identity.js';
 import { type GroupTask, Phase, pageLimit, type Run, runTasks, startRun, tasksByGroup } from '../tasks.js';
-import { type Condition, compileCondition, joinKeyOf, joinRows, nullRow } from './pairing.js';
+import { type Condition, compileCondition, joinKeyOf, nullRow, pairRows } from './pairing.js';
 import { type JoinSide, joinSide } from './side.js';
 
 /** Fewer deltas than this are not split, so that a retraction stays with its replacement. */
@@ -180,8 +180,8 @@ export function createJoin(node: JoinNode, inputs: readonly PlanNode[], timeZone
   })) as [Input, Input];
   const shared = { condition: compileCondition(node.condition, timeZone), counted: node.condition !== null };
   const views: View[] = [
-    { ...shared, own: left, other: right, pair: joinRows },
-    { ...shared, own: right, other: left, pair: (own, other) => joinRows(other, own) },
+    { ...shared, own: left, other: right, pair: pairRows },
+    { ...shared, own: right, other: left, pair: (own, other) => pairRows(other, own) },
   ];
 
   async function work({ port, tasks }: Work, run: Run): Promise<OperatorOutput> {

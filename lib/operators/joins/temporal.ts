@@ -8,7 +8,7 @@ import type { Delta, Operator, OperatorContext, OperatorOutput } from '../operat
 import { editBags, type RowBag } from '../row-bag.js';
 import { identityBucket, sameRow, shortName } from '../row-identity.js';
 import { pageLimit, type Run, runTasks, startRun, type Task } from '../tasks.js';
-import { compileCondition, joinKeyOf, nullRow } from './pairing.js';
+import { compileCondition, joinKeyOf, nullRow, pairRows } from './pairing.js';
 import {
   FORGOTTEN,
   leftPartition,
@@ -62,9 +62,9 @@ export function createTemporalJoin(
   const leftGroup = (row: Row) => (timeOf(row) === null ? null : joinKeyOf(row, node.leftKey));
 
   function emit(row: Row, version: Row | null, count: number, run: Run): void {
-    const joined = version && row.concat(version);
+    const joined = version && pairRows(row, version);
     if (joined && condition(joined, count, run.context)) run.output.push({ row: joined, count });
-    else if (node.type === 'left') run.output.push({ row: row.concat(nulls), count });
+    else if (node.type === 'left') run.output.push({ row: pairRows(row, nulls), count });
     run.budget.spend(1, approximateSize(version));
   }
 
