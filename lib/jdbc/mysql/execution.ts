@@ -53,7 +53,7 @@ function writeSized(request: Buffer, at: number, value: string | Uint8Array): nu
 
 /**
  * The request that runs a prepared statement with these rows as its parameters, or null if it might take more
- * than `limit` bytes, which must be below 16 MB. The driver's own encoding takes twice as long.
+ * than `limit` bytes, which must be below 16 MB. The driver's own encoding is several times slower.
  */
 export function encodeExecution(
   statement: number,
